@@ -195,6 +195,6 @@ def test_two_hot_spots_that_rounding_decides_between_get_a_wide_error():
 
 def test_a_steady_state_that_has_not_converged_is_refused(monkeypatch):
     monkeypatch.setattr(_linear, "_MAX_PRODUCTS", 1)
-    monkeypatch.setattr(el.dilute._perron, "MAX_FACTOR_WORK", 0)
+    monkeypatch.setattr(_linear, "MAX_FACTOR_WORK", 0)
     with pytest.raises(RuntimeError, match="not converged"):
         meanfield.endemic(el.Lattice((2000,), 1, 1.9999, periodic=False))

@@ -71,7 +71,11 @@ def test_bad_rates_are_named(bad):
         (lambda: el.dilute.spectrum(el.Lattice((500, 500))), ValueError, "growth_rate"),
         (lambda: el.dilute.resolvent(el.Lattice((3, 3)), -26), ValueError, "is an eigenvalue"),
         (lambda: el.dilute.evolve(el.Lattice((3,), 1, 0), 1e3), OverflowError, "meanfield"),
-        (lambda: el.dilute.evolve(el.Lattice((500, 500)), 1e9), ValueError, "earlier times"),
+        (
+            lambda: el.dilute.evolve(el.Lattice((1200, 1200), 1, 4), 1e9),
+            ValueError,
+            "earlier times",
+        ),
         (
             lambda: el.meanfield.evolve(el.Lattice((99, 99), periodic=False), 1),
             ValueError,

@@ -3,11 +3,13 @@
 The master equation and the pair and dilute equations all have this form. Every term of
 exp(Bt) = Σ (Bt)ⁿ/n! is then non-negative, so nothing cancels, and a probability of 1e-200 is as
 accurate as one of a half. The series needs about ‖B‖t terms. When that is too many and the matrix
-is small, exp(Bt) comes from repeated squaring, which needs only log₂(‖B‖t) products.
+is small, exp(Bt) comes from repeated squaring, which needs only log₂(‖B‖t) products. If it is
+large, ``implicit`` takes about as few steps.
 """
 
 from __future__ import annotations
 
+import contextlib
 import math
 from collections.abc import Callable
 from typing import TypeAlias
@@ -18,12 +20,14 @@ from scipy.linalg import expm
 from scipy.special import gammaln, xlogy
 
 from .._checks import Floats
+from . import implicit
 from .products import Product, sparse_product
 from .threads import progress
 
 Readout: TypeAlias = Callable[[Floats], Floats]
 """A linear map from a state to the numbers wanted. The first must be the sum of the state."""
 
+STIFF = 2000  # terms of the series, below which implicit steps never pay
 _MAX_DENSE = 2048
 _MAX_WORK = 2e12  # multiplications, or roughly half an hour
 _CALL = 3e4  # what Python spends on one term, in the same unit
@@ -43,10 +47,17 @@ def propagate(
     squarings = math.ceil(math.log2(span + 2))
     dense_work = size**2 * (size * (squarings + 8) / 20 + len(times) * columns * squarings)
     cost = matrix.nnz * columns
-    if size <= _MAX_DENSE and squarings <= _MAX_SQUARINGS and dense_work < span * (cost + _CALL):
+    may_square = size <= _MAX_DENSE and squarings <= _MAX_SQUARINGS
+    if not (may_square and dense_work < span * (cost + _CALL)):
+        dense_work = math.inf
+        if norm > shift:
+            norm = growth_bound(sparse_product(sparse.csr_array(matrix.T)), size)
+    allowed = min(dense_work, norm * _last(times, norm, shift) * (cost + _CALL), _MAX_WORK) / 2
+    if squarings <= _MAX_SQUARINGS and span > STIFF:
+        with contextlib.suppress(implicit.TooSlowError):
+            return _finite(implicit.follow(matrix, shift, start, readout, times, allowed), times)
+    if dense_work < math.inf:
         return _by_squaring(matrix, shift, start, readout, times, squarings)
-    if norm > shift:
-        norm = growth_bound(sparse_product(sparse.csr_array(matrix.T)), size)
     return series(sparse_product(matrix), norm, shift, start, readout, times, cost)[0]
 
 
@@ -62,6 +73,11 @@ def growth_bound(transposed: Product, size: int) -> float:
     return bound
 
 
+def _last(times: Floats, bound: float, shift: float) -> float:
+    """Return the last time, or an earlier one by which nothing is left."""
+    return float(min(times.max(), implicit.GONE / (shift - bound) if bound < shift else math.inf))
+
+
 def series(
     product: Product,
     bound: float,
@@ -72,7 +88,7 @@ def series(
     cost: float,
 ) -> tuple[Floats, int]:
     """Sum the series, given ``growth_bound`` and the cost of a product; also count its terms."""
-    last = times.max()
+    last = _last(times, bound, shift)
     if bound * last * (cost + _CALL) > _MAX_WORK:
         raise ValueError(
             f"times reaches {last:g}, which is {bound * last:.1e} steps at the fastest rate: too "

@@ -20,8 +20,8 @@ from scipy.sparse.csgraph import connected_components
 from .._checks import Floats, Indices
 from .._kernels.arrays import Bins, Tally
 from .._kernels.population import EMPTY
-from .._kernels.states import eliminate
 from .._network import Network
+from .._numerics.basins import eliminated
 from .._results import Estimate
 from ._bins import by_progress
 from ._guide import forking
@@ -40,11 +40,7 @@ class Chain:
 
     def __init__(self, moves: Floats, deaths: Floats, times: Floats) -> None:
         self.moves, self.deaths, self.times = moves, deaths, times
-        factors = moves.copy()
-        eliminate(factors, deaths.copy())
-        pivots = factors.diagonal().copy()
-        self._factors = np.asfortranarray(-factors), np.arange(len(deaths))
-        np.fill_diagonal(self._factors[0], pivots)
+        self._factors = eliminated(moves, deaths)
 
     def total(self, values: Floats) -> Floats:
         """The mean sum of ``values`` over the steps up to extinction, from each bin."""

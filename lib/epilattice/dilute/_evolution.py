@@ -13,7 +13,7 @@ from .._checks import Floats, Indices
 from .._lattice import Lattice, as_network
 from .._network import Network
 from .._numerics.products import Product, hop, shifted_hamiltonian, shifted_product
-from .._numerics.propagation import Readout, growth_bound, propagate, series
+from .._numerics.propagation import STIFF, Readout, growth_bound, propagate, series
 from .._results import Outbreak
 from .._view import Grid
 
@@ -75,7 +75,8 @@ class Equation:
 
     def solve(self, start: Floats, readout: Readout, times: Floats) -> Floats:
         """Return ``readout(x(t))``, one row for each time."""
-        if _view.grid(self.network) and self.size > _MAX_MATRIX and start.ndim == 1:
+        is_large = _view.grid(self.network) and self.size > _MAX_MATRIX and start.ndim == 1
+        if is_large and (self.shift * times.max() < 10 * STIFF or self.size > 100 * _MAX_MATRIX):
             return series(*self.product(), self.shift, start, readout, times, 5 * self.size)[0]
         return propagate(shifted_hamiltonian(self.network), self.shift, start, readout, times)
 

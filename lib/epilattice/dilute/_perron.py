@@ -12,14 +12,13 @@ from collections.abc import Callable
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.csgraph import reverse_cuthill_mckee
-from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, splu
+from scipy.sparse.linalg import ArpackError, LinearOperator, eigs
 
 from .._checks import Floats
+from .._numerics.factors import MAX_FACTOR_WORK, factor, factor_work
 from .._numerics.threads import progress
 
 _MIN_ARNOLDI = 300
-MAX_FACTOR_WORK = 3e10
 _TOLERANCE = 1e-13
 
 Vectors = Callable[[], tuple[Floats, Floats]]
@@ -62,20 +61,6 @@ def solve_above(matrix: sparse.csr_array, shift: float, source: Floats) -> Float
 
 def _can_factor(matrix: sparse.csr_array) -> bool:
     return matrix.shape[0] ** 3 < MAX_FACTOR_WORK or factor_work(matrix) < MAX_FACTOR_WORK
-
-
-def factor_work(matrix: sparse.csr_array) -> float:
-    """Return the multiplications of an elimination, judged by the reordered matrix's envelope."""
-    pattern = sparse.csr_array(matrix + matrix.T + sparse.eye_array(matrix.shape[0]))
-    rank = np.argsort(reverse_cuthill_mckee(pattern, symmetric_mode=True))
-    widths = rank - np.minimum.reduceat(rank[pattern.indices], pattern.indptr[:-1])
-    return float(np.sum(widths**2.0))
-
-
-def factor(system: sparse.csr_array) -> Callable[[Floats], Floats]:
-    """Eliminate without pivoting, which keeps even the smallest entries accurate here."""
-    options = {"SymmetricMode": True}
-    return splu(system.tocsc(), "MMD_AT_PLUS_A", diag_pivot_thresh=0.0, options=options).solve
 
 
 def _solve(matrix: sparse.csr_array, shift: float, source: Floats) -> Floats:

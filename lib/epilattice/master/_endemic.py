@@ -14,8 +14,8 @@ from .._checks import Floats
 from .._lattice import Lattice, as_network
 from .._network import Network
 from .._numerics import lasting
+from .._numerics.basins import settle
 from .._results import Endemic, Estimate
-from ._basins import settle
 from ._rates import component_rate
 from ._space import build, check_search, check_whole, state_count
 

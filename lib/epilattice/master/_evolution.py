@@ -37,7 +37,7 @@ def evolve(
     ----------
     network : Network, or a Lattice without disorder
         Only what one outbreak can reach is solved; whole, that may be 22 sites. The work grows
-        with the number of states and the last time.
+        with the number of states, and in the end only with the logarithm of the last time.
     times : number or list of numbers
     initial : list of nodes, optional
         The nodes infected at time zero. The default is one seed, averaged over all sites.
@@ -83,7 +83,8 @@ def evolve(
         return Outbreak(times, **named(floor))
     if (ceiling != floor).any():
         ceiling = np.minimum(ceiling, _pair_ceiling(network, times, given, by_node))
-    errors = np.maximum(ceiling - floor, 0.0) + 1e-12 * ceiling
+    fastest = max_infected * (network.recovery + _view.attacks(network)).max()
+    errors = np.maximum(ceiling - floor, 0.0) + 1e-13 * (10 + fastest * times) * ceiling
     return Outbreak(times, **named(floor), **named(errors, "_error"))
 
 

@@ -2,7 +2,7 @@
 
 Both use Gauss-Seidel sweeps within a Krylov method. A sweep divides each state's equation by its
 own total rate, so it is indifferent to rates that differ. But a change that is very slow beside the
-others, as extinction is in the endemic phase, drowns in rounding. ``_basins`` then takes over.
+others, as extinction is in the endemic phase, drowns in rounding. ``basins`` then takes over.
 """
 
 from __future__ import annotations
@@ -19,9 +19,9 @@ from scipy.sparse.linalg import ArpackError, LinearOperator, eigs, gmres
 from .. import _view
 from .._checks import Floats, Indices
 from .._kernels import states as kernels
+from .._numerics.basins import TINY, settle
 from .._numerics.threads import progress
 from .._results import Estimate
-from ._basins import TINY, settle
 from ._space import Space
 
 _WANTED = 1e-8  # a relative error above this calls for basins

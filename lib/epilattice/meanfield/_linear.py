@@ -11,7 +11,7 @@ from scipy import sparse
 from scipy.sparse.linalg import LinearOperator, bicgstab
 
 from .._checks import Floats
-from ..dilute import _perron
+from .._numerics.factors import MAX_FACTOR_WORK, factor, factor_work
 
 OVERHEAD = 20_000  # the multiplications that take as long as Python's part in one product
 _MAX_PRODUCTS = 20_000
@@ -32,9 +32,9 @@ class Solver:
     @functools.cached_property
     def _price(self) -> float:
         """What an elimination costs, in products."""
-        work = _perron.factor_work(self._links)
+        work = factor_work(self._links)
         price = 10 + (work / 4 + 300 * self._links.shape[0]) / (self._links.nnz + OVERHEAD)
-        return price if work < _perron.MAX_FACTOR_WORK else math.inf
+        return price if work < MAX_FACTOR_WORK else math.inf
 
     def prepare(self, diagonal: Floats, links: sparse.csr_array) -> Callable[..., Floats]:
         """Return a function that solves (diagonal − links) x = source, or gives NaN."""
@@ -48,7 +48,7 @@ class Solver:
         def factors() -> Callable[[Floats], Floats]:
             self.products += self._price
             try:
-                return _perron.factor(sparse.diags_array(diagonal) - links)
+                return factor(sparse.diags_array(diagonal) - links)
             except RuntimeError:  # singular
                 return lambda source: source * np.nan
 

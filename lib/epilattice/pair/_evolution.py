@@ -13,13 +13,14 @@ from .._checks import Floats
 from .._lattice import Lattice
 from .._network import Network
 from .._numerics.products import Product, sparse_product
-from .._numerics.propagation import Readout, growth_bound, propagate, series
+from .._numerics.propagation import STIFF, Readout, growth_bound, propagate, series
 from .._results import Outbreak
 from .._view import Grid
 from ..dilute._evolution import Equation, outbreak
 from ._dressing import reverse_links
 
 _MAX_MATRIX = 2048  # unknowns; so few may be stiff, and need the matrix for repeated squaring
+_MAX_ENTRIES = 10**7  # of the matrix that a larger stiff system gets
 
 
 def evolve(
@@ -103,7 +104,10 @@ class _PairEquation(Equation):
         return add
 
     def solve(self, start: Floats, readout: Readout, times: Floats) -> Floats:
-        if self.size <= _MAX_MATRIX:
+        entries = np.diff(self._inflow.indptr)[self._owners].sum()
+        if self.size <= _MAX_MATRIX or (
+            self.shift * times.max() > STIFF and entries < _MAX_ENTRIES
+        ):
             matrix = self._inflow[self._owners] + self._local
             return propagate(matrix, self.shift, start, readout, times)
         return series(*self.product(), self.shift, start, readout, times, 5 * start.size)[0]

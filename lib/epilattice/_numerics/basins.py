@@ -16,12 +16,12 @@ from scipy import sparse
 from scipy.linalg import lu_solve
 from scipy.sparse.csgraph import connected_components
 
-from .._checks import Floats
+from .._checks import Floats, Indices
 from .._kernels import states as kernels
-from .._numerics.threads import progress
+from .threads import progress
 
 TINY = 1e-300  # the least weight
-_DENSE = 128
+DENSE = 128
 _SWEEPS = 3  # each way, before and after the smaller chain
 _MEMORY = 5  # cycles whose results are mixed into the next start
 _PATIENCE = 25  # cycles without progress
@@ -43,8 +43,8 @@ def settle(
     changes: list[float] = []
     with progress("cycles") as bar, np.errstate(all="ignore"):
         while True:
-            found, rounding = _cycle(inflows, leaks, source, weights)
-            if not np.isfinite(found).all() or len(leaks) <= _DENSE:
+            found, rounding = cycle(inflows, leaks, source, weights)
+            if not np.isfinite(found).all() or len(leaks) <= DENSE:
                 return found, rounding if np.isfinite(found).all() else math.inf
             step = np.log(found) - np.log(weights)
             changes.append(change := float(np.abs(step).max()))
@@ -61,12 +61,13 @@ def settle(
             bar.update()
 
 
-def _cycle(
+def cycle(
     inflows: sparse.csr_array, leaks: Floats, source: Floats | None, weights: Floats
 ) -> tuple[Floats, float]:
+    """Improve the weights once; also return their rounding error. ``inflows`` is ``moves.T``."""
     size = len(leaks)
-    if size <= _DENSE:
-        return _eliminated(inflows.T.toarray(order="C"), leaks, source)
+    if size <= DENSE:
+        return _exactly(inflows.T.toarray(), leaks, source)
     arrays, exits = (inflows.indptr, inflows.indices, inflows.data), inflows.sum(axis=0) + leaks
 
     def smooth(x: Floats) -> Floats:
@@ -81,30 +82,47 @@ def _cycle(
         return np.where(x < 0, np.inf, np.maximum(x, TINY))
 
     weights = smooth(weights.copy())
-    rows = np.arange(size + 1, dtype=np.int32)
-    links = sparse.csr_array((np.ones(size), kernels.origins(*arrays, weights), rows), (size, size))
-    count, basins = connected_components(links, directed=False)
-    totals: Floats = np.bincount(basins, weights).astype(np.float64)
-    share = sparse.csr_array((weights / totals[basins], basins, rows), (size, count))
-    gather = sparse.csr_array((np.ones(size), basins, rows), (size, count)).T.tocsr()
-    between = gather @ (inflows @ share)
-    between = between - sparse.diags_array(between.diagonal())
-    totals, rounding = _cycle(
-        between, leaks @ share, None if source is None else gather @ source, totals
+    gather, share, between = coarsen(inflows, weights)
+    totals, rounding = cycle(
+        between, leaks @ share, None if source is None else gather @ source, gather @ weights
     )
     return smooth(share @ totals), rounding
 
 
-def _eliminated(moves: Floats, leaks: Floats, source: Floats | None) -> tuple[Floats, float]:
+def coarsen(inflows: sparse.csr_array, weights: Floats) -> tuple[sparse.csr_array, ...]:
+    """Return the matrices that sum each basin and share it out again, and the basins' inflows."""
+    size, rows = len(weights), np.arange(len(weights) + 1, dtype=np.int32)
+    origins = kernels.origins(inflows.indptr, inflows.indices, inflows.data, weights)
+    links = sparse.csr_array((np.ones(size), origins, rows), (size, size))
+    count, basins = connected_components(links, directed=False)
+    shares = weights / np.bincount(basins, weights)[basins]
+    share = sparse.csr_array((shares, basins, rows), (size, count))
+    gather = sparse.csr_array((np.ones(size), basins, rows), (size, count)).T.tocsr()
+    between = gather @ (inflows @ share)
+    return gather, share, between - sparse.diags_array(between.diagonal())
+
+
+def eliminated(moves: Floats, leaks: Floats) -> tuple[Floats, Indices]:
+    """Return the factors, as ``lu_solve`` takes them, of the rates out less the dense ``moves``.
+
+    A pivot that is not positive means that some weight never leaks away.
+    """
+    factors = np.array(moves, order="C")
+    kernels.eliminate(factors, leaks.copy())
+    pivots = factors.diagonal().copy()
+    np.fill_diagonal(factors := np.asfortranarray(-factors), pivots)
+    return factors, np.arange(len(leaks))
+
+
+def _exactly(moves: Floats, leaks: Floats, source: Floats | None) -> tuple[Floats, float]:
     size = len(leaks)
-    leaks = leaks.copy() if source is not None else leaks + 1e-200 * (moves.max() or 1.0)
-    kernels.eliminate(moves, leaks)  # the even leak just added changes no eigenvector
-    pivots = moves.diagonal().copy()
-    if not (pivots > 0).all():
+    if source is None:  # an even leak changes no eigenvector
+        leaks = leaks + 1e-200 * (moves.max() or 1.0)
+    factors = eliminated(moves, leaks)
+    if not (factors[0].diagonal() > 0).all():
         return np.full(size, np.inf), math.inf
-    np.fill_diagonal(factors := -moves, pivots)
     known = np.eye(size) if source is None else source
-    power = lu_solve((factors, np.arange(size)), known, trans=1, check_finite=False)
+    power = lu_solve(factors, known, trans=1, check_finite=False)
     if source is not None:
         return power, 1e-12
     # Square the inverse until one eigenvalue is left. Each squaring doubles the rounding error.

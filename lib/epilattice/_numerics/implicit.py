@@ -1,0 +1,248 @@
+"""Solve dx/dt = A x in steps whose length the fastest rate does not limit.
+
+No entry of A off its diagonal is negative. A step of length h projects the equation on the powers
+of (p − A)⁻¹, with a pole p that lies 10 / h above the present growth rate (the shift-and-invert
+Arnoldi method). Each step can be ten times as long as all before it.
+
+Each entry of x is measured against its own mean over the start of the step. So a hot spot that is
+still faint keeps its relative accuracy, and an error can never outgrow the solution by much. Only
+an entry that fades within a step loses digits, and it loses its say in the future with them.
+"""
+
+from __future__ import annotations
+
+import itertools
+import math
+from collections.abc import Callable
+
+import numpy as np
+from scipy import sparse
+from scipy.linalg import expm, lu_solve, schur, solve_sylvester
+
+from .. import _view
+from .._checks import Floats
+from .._kernels.states import relax
+from . import basins
+from .factors import factor, factor_work
+from .threads import progress
+
+_TOLERANCE = 1e-10  # for one step, besides rounding
+_STEPS = 500  # the most; a wave that circles a one-way ring keeps them short
+_ORDER = 40  # the most powers in one step
+_ITERATIONS = 60  # the most for one linear system
+_USUAL = 300  # iterations for each factor of ten in time
+GONE = 1500.0  # a logarithm of the total from which nothing returns to the range of floats
+_CALL = 3e5  # what Python spends on one iteration, in multiplications
+
+
+class TooSlowError(Exception):
+    """The steps would take more work than is allowed."""
+
+
+def follow(
+    matrix: sparse.csr_array,
+    shift: float,
+    start: Floats,
+    readout: Callable[[Floats], Floats],
+    times: Floats,
+    allowed: float,
+) -> Floats:
+    """Do as ``propagation.propagate`` does, within so many multiplications."""
+    columns, exits = start.reshape(len(start), -1), shift - matrix.diagonal()
+    inflows = sparse.csr_array(matrix - sparse.diags_array(matrix.diagonal()))
+    fastest = max(shift, float(inflows.sum(axis=0).max()))
+    price = 8 * matrix.nnz + 60 * len(start) + _CALL
+    if columns.shape[1] * math.log10(fastest * times.max()) * _USUAL * price > allowed:
+        raise TooSlowError
+    rows, spent = np.zeros((len(times), len(readout(start)))), 0.0
+
+    def tick(iterations: int) -> None:
+        nonlocal spent
+        bar.update(iterations)
+        if (spent := spent + iterations * price) > allowed * (k + 1) / columns.shape[1]:
+            raise TooSlowError
+
+    with progress("implicit iterations") as bar, np.errstate(all="ignore"):
+        for k in np.flatnonzero(columns.any(axis=0)):
+            within = _view.reachable(inflows.T, np.flatnonzero(columns[:, k]))
+
+            def read(part: Floats, place: tuple[object, ...] = (within, k)) -> Floats:
+                whole = np.zeros(columns.shape)
+                whole[place] = part
+                return readout(whole.reshape(start.shape))
+
+            system = inflows[within][:, within], exits[within]
+            rows += _steps(*system, columns[within, k], read, times, fastest, tick)
+    return rows
+
+
+def _steps(
+    inflows: sparse.csr_array,
+    exits: Floats,
+    state: Floats,
+    readout: Callable[[Floats], Floats],
+    times: Floats,
+    fastest: float,
+    tick: Callable[[int], None],
+) -> Floats:
+    """Follow one vector, all of whose entries can be reached. It is kept as e^log × ``state``."""
+    rows, scale = np.outer(times == 0, readout(state)), np.zeros(len(state))
+    now, log, rate, length = 0.0, 0.0, 0.0, 3 / fastest
+    is_flat = factor_work(inflows) < 32 * len(state) ** 2  # as a chain or a plane is
+    for step in itertools.count():
+        if now == times.max() or abs(log) > GONE:
+            break
+        if step == _STEPS:
+            raise TooSlowError
+        log, state = log + math.log(state.sum()), state / state.sum()
+        length = min(length, times.max() - now)
+        try:
+            # What has faded is mostly rounding error by now, and must not be followed closely.
+            sizes = state + 1e-3 * scale
+            resolvent = _Resolvent(inflows, exits + rate, length, sizes, is_flat, tick)
+            tolerance = _TOLERANCE + 1e-16 * fastest * length
+            length, basis, motion = _project(resolvent, state, length, tolerance)
+        except (FloatingPointError, np.linalg.LinAlgError, RuntimeError):
+            length /= 4
+            continue
+        end = times.max() if length == times.max() - now else now + length
+        if (due := np.flatnonzero((times > now) & (times <= end))).size:
+            readings = np.array([readout(vector) for vector in basis])
+            waits = times[due] - now
+            rows[due] = np.maximum(motion(waits) @ readings, 0.0)
+            rows[due] *= np.exp(log + rate * waits)[:, None]
+        earlier, state = np.maximum(motion(length * np.array([0.9, 1.0])) @ basis, 0.0)
+        log, scale = log + rate * length, resolvent.scale / resolvent.scale.sum()
+        rate += math.log(state.sum() / earlier.sum()) / (0.1 * length)
+        now, length = end, min(10 * end, length * (10 if len(basis) < _ORDER else 1))
+    rows[times > now] = 0.0 if log < 0 else np.inf
+    return rows
+
+
+def _project(
+    resolvent: _Resolvent, state: Floats, length: float, tolerance: float
+) -> tuple[float, Floats, Callable[[Floats], Floats]]:
+    """Return how far the step holds, some vectors, and their weights as a function of time."""
+    scale, basis = resolvent.scale, np.empty((_ORDER + 1, len(state)))
+    basis[0] = state / scale / (norm := np.linalg.norm(state / scale))
+    small, waits = np.zeros((_ORDER + 1, _ORDER)), length * 2.0 ** np.arange(-6, 1)
+    before, totals, reach = np.zeros((len(waits), _ORDER)), np.empty(_ORDER), 0.0
+    for n in range(1, _ORDER + 1):
+        # The later a vector comes, the less its errors count.
+        weight = np.fmin(np.abs(before[:, max(n - 2, 0)]).max() or norm, norm)
+        image = resolvent.solve(basis[n - 1], min(0.1 * _TOLERANCE / weight, 1e-4))
+        small[: n + 1, n - 1] = _extend(basis, n, image)
+        motion, weights = _motion(small[:n, :n], resolvent.time, norm), np.zeros_like(before)
+        weights[:, :n] = motion(waits)
+        totals[n - 1] = basis[n - 1] @ scale / scale.sum()
+        changes = np.abs((weights - before)[:, :n] @ basis[:n]).max(axis=1)
+        if small[n, n - 1] * norm < 1e-3 * tolerance:  # the vectors so far span the solution
+            changes[:] = 0.0
+        holds = changes < tolerance * np.minimum(weights[:, :n] @ totals[:n], 1e3)
+        reach, before = waits[np.logical_and.accumulate(holds)].max(initial=0.0), weights
+        if reach == length or not changes.any():
+            break
+    if reach == 0:
+        raise FloatingPointError
+    return reach, basis[:n] * scale, motion
+
+
+def _motion(small: Floats, time: float, norm: float) -> Callable[[Floats], Floats]:
+    """Return the vectors' weights, one row for each time, given the resolvent among them.
+
+    Its true eigenvalues have positive real parts, tiny for the fastest modes. The projection can
+    push those below zero, where they would explode, so such modes are taken as over at once.
+    """
+    upper, turn, n = schur(small, sort="rhp")
+    start = norm * turn[0, :n]
+    if 0 < n < len(small):
+        start += solve_sylvester(upper[:n, :n], -upper[n:, n:], upper[:n, n:]) @ turn[0, n:] * norm
+    generator = (np.eye(n) - np.linalg.inv(upper[:n, :n])) / time
+    return lambda waits: expm(generator * waits[:, None, None]) @ start @ turn[:, :n].T
+
+
+def _extend(basis: Floats, n: int, image: Floats) -> Floats:
+    """Make row ``n`` the next orthonormal vector, and return the image's parts along the rows."""
+    parts = np.zeros(n + 1)
+    for _ in range(2):
+        parts[:n] += (overlaps := basis[:n] @ image)
+        image = image - overlaps @ basis[:n]
+    parts[n] = np.linalg.norm(image)
+    basis[n] = image / (parts[n] or 1.0)
+    return parts
+
+
+class _Resolvent:
+    """(1 − A × length / 10)⁻¹, on vectors in units of ``scale``.
+
+    That is roughly ``sizes`` plus their mean over the step. ``FloatingPointError`` says that the
+    step is too long: some mode grows too fast, or a system will not yield.
+    """
+
+    def __init__(
+        self,
+        inflows: sparse.csr_array,
+        exits: Floats,
+        length: float,
+        sizes: Floats,
+        is_flat: bool,
+        tick: Callable[[int], None],
+    ) -> None:
+        self.time, self._inflows, self._tick = length / 10, inflows, tick
+        self._exits, slower, outflows = exits + 10 / length, exits + 3 / length, inflows.sum(axis=0)
+        mean, source = np.maximum(sizes, basins.TINY), sizes * 3 / length
+        for _ in range(_ITERATIONS):
+            tick(8)
+            if slower.min() <= 0:
+                raise FloatingPointError
+            if is_flat:
+                before = mean = factor(sparse.diags_array(slower) - inflows)(source)
+            else:
+                before, mean = mean, basins.cycle(inflows, slower - outflows, source, mean)[0]
+            if not 0 <= mean.min() <= mean.max() < np.inf:
+                raise FloatingPointError
+            if np.allclose(mean, before, rtol=0.3, atol=basins.TINY):
+                break
+        self.scale = mean + sizes + basins.TINY
+        if is_flat:
+            self._roughly = factor(sparse.diags_array(self._exits) - inflows)
+        else:
+            self._roughly = _multilevel(inflows, self._exits - outflows, mean + basins.TINY)
+
+    def solve(self, vector: Floats, tolerance: float) -> Floats:
+        """Apply it by GMRES, with the residual taken after the rough solver: near the error."""
+        scale, basis = self.scale, np.empty((_ITERATIONS + 1, len(vector)))
+        small = np.zeros((_ITERATIONS + 1, _ITERATIONS))
+        (norm,) = _extend(basis, 0, self._roughly(vector * scale / self.time) / scale)
+        for n in range(1, _ITERATIONS + 1):
+            self._tick(1)
+            x = basis[n - 1] * scale
+            image = self._roughly(self._exits * x - self._inflows @ x) / scale
+            small[: n + 1, n - 1] = _extend(basis, n, image)
+            if not np.isfinite(small).all():
+                break
+            turn, upper = np.linalg.qr(small[: n + 1, :n], "complete")
+            if norm * abs(turn[0, n]) < max(tolerance, 1e-15 * norm):
+                return norm * np.linalg.solve(upper[:n], turn[0, :n]) @ basis[:n]
+        raise FloatingPointError
+
+
+def _multilevel(
+    inflows: sparse.csr_array, leaks: Floats, weights: Floats
+) -> Callable[[Floats], Floats]:
+    """Return a rough solver for a source of any sign: a sweep, the basins' own solver, a sweep."""
+    if len(leaks) <= basins.DENSE:
+        factors = basins.eliminated(inflows.T.toarray(), leaks)
+        return lambda source: lu_solve(factors, source, trans=1, check_finite=False)
+    gather, share, between = basins.coarsen(inflows, weights)
+    coarse = _multilevel(between, leaks @ share, gather @ weights)
+    arrays, exits = (inflows.indptr, inflows.indices, inflows.data), inflows.sum(axis=0) + leaks
+
+    def solve(source: Floats) -> Floats:
+        x = np.zeros(len(source))
+        relax(*arrays, exits, source, x, False)
+        x += share @ coarse(gather @ (source - exits * x + inflows @ x))
+        relax(*arrays, exits, source, x, True)
+        return x
+
+    return solve
