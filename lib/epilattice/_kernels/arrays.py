@@ -116,6 +116,7 @@ class Tally(NamedTuple):
 
     flows: Floats  # the weight that arrived, by the bins at the start and at the end of a step
     rows: Records  # other sums, by the bin at the start
-    moments: Floats  # of the number infected: the weighted sums of 1, n and n²
+    moments: Floats  # by that bin too: the weighted sums of 1, n and n², with n infected
     by_site: Floats  # the weight with which each site was seen infected, if wanted
+    by_cell: Floats  # and the same by that bin and by cell
     slack: Indices  # the kernel's scratch, by group

@@ -149,12 +149,13 @@ def _keep(
 
 
 @called
-def _look(tally: Tally, sites: Sites, weight: float) -> None:
-    """Add a state to the sums of 1, n and n², and to those of its sites."""
+def _look(bins: Bins, tally: Tally, before: int, sites: Sites, weight: float) -> None:
+    """Add a state to the sums of 1, n and n², and to those of its sites and their cells."""
     for power in range(3):
-        tally.moments[power] += weight * float(len(sites)) ** power
+        tally.moments[before, power] += weight * float(len(sites)) ** power
     for site in sites[: len(sites) if len(tally.by_site) else 0]:
         tally.by_site[uint64(site)] += weight
+        tally.by_cell[uint64(before), uint64(bins.cell[uint64(site)])] += weight
 
 
 @called
@@ -259,7 +260,7 @@ def _walk(
             _keep(bins, tally, sites, walker, log_growth, parent.left - left)
             if left <= 0:
                 value = sums[3] if is_guided else 1.0
-                _look(tally, sites[walker.first : end], walker.weight / value)
+                _look(bins, tally, parent.bin, sites[walker.first : end], walker.weight / value)
         clear(tables, work)
     return len(old), count, spent
 

@@ -20,7 +20,7 @@ from scipy import sparse
 from scipy.linalg import expm, lu_solve, schur, solve_sylvester
 
 from .. import _view
-from .._checks import Floats
+from .._checks import Floats, Indices
 from .._kernels.states import relax
 from . import basins
 from .factors import factor, factor_work
@@ -63,10 +63,10 @@ def follow(
             raise TooSlowError
 
     with progress("implicit iterations") as bar, np.errstate(all="ignore"):
-        for k in np.flatnonzero(columns.any(axis=0)):
+        for k in np.flatnonzero(columns.any(axis=0)).tolist():
             within = _view.reachable(inflows.T, np.flatnonzero(columns[:, k]))
 
-            def read(part: Floats, place: tuple[object, ...] = (within, k)) -> Floats:
+            def read(part: Floats, place: tuple[Indices, int] = (within, k)) -> Floats:
                 whole = np.zeros(columns.shape)
                 whole[place] = part
                 return readout(whole.reshape(start.shape))
@@ -124,7 +124,7 @@ def _project(
 ) -> tuple[float, Floats, Callable[[Floats], Floats]]:
     """Return how far the step holds, some vectors, and their weights as a function of time."""
     scale, basis = resolvent.scale, np.empty((_ORDER + 1, len(state)))
-    basis[0] = state / scale / (norm := np.linalg.norm(state / scale))
+    basis[0] = state / scale / (norm := float(np.linalg.norm(state / scale)))
     small, waits = np.zeros((_ORDER + 1, _ORDER)), length * 2.0 ** np.arange(-6, 1)
     before, totals, reach = np.zeros((len(waits), _ORDER)), np.empty(_ORDER), 0.0
     for n in range(1, _ORDER + 1):

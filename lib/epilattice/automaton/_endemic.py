@@ -10,7 +10,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .. import _checks, _view, pair
-from .._checks import Seed
+from .._checks import Floats, Indices, Seed
 from .._kernels.arrays import Tally
 from .._lattice import Lattice, as_network
 from .._network import Network
@@ -25,7 +25,7 @@ from ._population import (
     jackknife_error,
     leave_one_out,
 )
-from ._settling import LEAST_STEPS, Chart, Schedule, drift, duration, prepare
+from ._settling import LEAST_STEPS, Chart, Schedule, balance, drift, duration, prepare
 
 _LARGE = 2000  # nodes, above which there are fewer islands
 _PLACING = 2 * 10**8  # the most events to spend on where the infection is, once its size is known
@@ -109,30 +109,35 @@ def lasting_state(
         before: list[Estimate] = []
         while True:
             tallies, crowds = schedule.run(charts, by_site=True)
-            looks, first, second = leave_one_out([tally.moments for tally in tallies]).T + 1e-300
-            shares = leave_one_out([tally.by_site for tally in tallies]) / looks[:, None]
             rows = np.concatenate([tally.rows for tally in tallies])
             unseen = 1.5 * rows["square"].sum() / rows["weight"].sum() ** 2  # for a rare state
-            measured = [jackknife(first / looks), jackknife(second / first - first / looks)]
-            drifts = list(map(drift, measured, before)) if schedule.round > 2 else [math.inf] * 2
-            infected, susceptibility = (
-                Estimate(x, math.hypot(x.error, change, unseen))
-                for x, change in zip(measured, drifts, strict=True)
-            )
-            by_cell = np.array([np.bincount(engine.bins.cell, row) for row in shares], float)
-            doubt = jackknife_error(by_cell).sum() / (2 * infected * misplaced)
-            doubt *= engine.spent < min(_PLACING, max_events / 8)
+            raw = _averages(tallies, np.ones((len(tallies) + 1, engine.count)))
+            measured, time = [*map(jackknife, raw[:2])], duration(tallies, schedule.steps)
             # The size of an outbreak takes at least χ lifetimes to wander across its range.
-            time = duration(tallies, schedule.steps)
-            is_young = time < max(LEAST_STEPS, 4 * susceptibility) * engine.guide.step
+            is_young = time < max(LEAST_STEPS, 4 * measured[1]) * engine.guide.step
+            drifts = list(map(drift, measured, before)) if schedule.round > 2 else [math.inf] * 2
+            steady = raw
+            if schedule.round > 2 and not is_young:
+                steady = _averages(tallies, balance(tallies, engine.guide.step))
+            # Where the islands started far from the balance, it is not to be trusted fully.
+            noise = [
+                np.hypot(jackknife_error(x), (x[0] - y[0]) / 2)
+                for x, y in zip(steady, raw, strict=True)
+            ]
+            infected, susceptibility = (
+                Estimate(steady[k][0], math.hypot(noise[k], drifts[k], unseen)) for k in (0, 1)
+            )
+            doubt = noise[2].sum() / (2 * infected * misplaced)
+            doubt *= engine.spent < min(_PLACING, max_events / 8)
             if max(shortfall(infected, susceptibility), doubt) <= 1 and not is_young:
-                probabilities[within] = np.minimum(shares[0], 1.0)
-                slack = shares[0] * drifts[0] / infected + unseen
-                errors[within] = np.hypot(jackknife_error(shares), slack)
+                shares, error = _by_site(tallies, engine.bins.cell, raw[2], steady[2])
+                probabilities[within] = np.minimum(shares, 1.0)
+                errors[within] = np.hypot(error, shares * drifts[0] / infected + unseen)
                 state = Endemic(infected, probabilities, errors, susceptibility, network.nodes)
                 return state, engine.spent
+            short = shortfall(*(Estimate(steady[k][0], float(noise[k])) for k in (0, 1)))
             before, known = measured, f"; so far {measured[0]} nodes are infected on average"
-            schedule.grow(shortfall(*measured), doubt, any(drifts) or is_young)
+            schedule.grow(short, doubt, any(drifts) or is_young)
             _learn(charts, tallies, crowds, time, -part.recovery.min())
     failure = UnsettledError(
         f"the population needs more than max_events={max_events:.2g} to settle to this "
@@ -140,6 +145,29 @@ def lasting_state(
     )
     failure.spent = engine.spent
     raise failure
+
+
+def _averages(tallies: list[Tally], factors: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return the number infected, the susceptibility, and the number infected in each cell.
+
+    Each has rows as ``leave_one_out``, like the ``factors`` on the sums of each bin.
+    """
+    sums = leave_one_out([np.hstack([tally.moments, tally.by_cell]) for tally in tallies])
+    totals = np.einsum("kb,kbc->kc", factors, sums)
+    looks, first, second = totals[:, :3].T + 1e-300
+    return first / looks, second / first - first / looks, totals[:, 3:] / looks[:, None]
+
+
+def _by_site(
+    tallies: list[Tally], cell: Indices, raw: Floats, steady: Floats
+) -> tuple[Floats, Floats]:
+    """Share out each cell's ``steady`` number as its sites were seen; also return the errors."""
+    seen = leave_one_out([tally.by_site for tally in tallies])
+    totals = leave_one_out([tally.by_cell.sum(axis=0) for tally in tallies]) + 1e-300
+    seen /= totals[:, cell]
+    change = seen[0] * (steady[0] - raw[0])[cell]
+    seen *= steady[:, cell]
+    return seen[0], np.hypot(jackknife_error(seen), change / 2)
 
 
 def _learn(

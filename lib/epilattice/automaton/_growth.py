@@ -102,7 +102,9 @@ def _rounds(
     while True:
         tallies, crowds = schedule.run([chart] * _ISLANDS)
         rate = jackknife(chart.growth(leave_one_out(chart.rates(tallies))))
-        moments = np.maximum(leave_one_out([tally.moments for tally in tallies]), 1e-300)
+        moments = np.maximum(
+            leave_one_out([tally.moments.sum(axis=0) for tally in tallies]), 1e-300
+        )
         size = jackknife(np.log(moments[:, 1] / moments[:, 0]))
         time = duration(tallies, schedule.steps)
         walkers = summed(tallies, "steps").sum() / schedule.steps

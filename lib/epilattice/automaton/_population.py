@@ -124,8 +124,11 @@ class Engine:
     ) -> Job[tuple[Tally, Crowd, int]]:
         work = new_work(self.tables, 0, [], generator)
         work = work._replace(words=np.empty(WORDS * BLOCK, np.uint64))
-        by_bin = np.zeros((self.count, self.count)), np.zeros(self.count, ROW)
-        tally = Tally(*by_bin, np.zeros(3), np.zeros(self.tables.sites * by_site), self._slack())
+        flows, moments, by_cell = (
+            np.zeros((self.count, width)) for width in (self.count, 3, self.bins.cell.max() + 1)
+        )
+        rows, seen = np.zeros(self.count, ROW), np.zeros(self.tables.sites * by_site)
+        tally = Tally(flows, rows, moments, seen, by_cell, self._slack())
         model = self.tables, self.guide, self.bins, work, tally, guess
         (crowd, *counts), spent = start, 0
         budget = math.ceil(ATTEMPTS / self.tables.effort**1.5)

@@ -15,7 +15,7 @@ from .._network import Network
 from .._results import Estimate
 from ._bins import by_place, by_size
 from ._guide import forking, pair_modes, steering
-from ._population import Crowd, Engine, OverBudgetError, Start, pooled, summed
+from ._population import Crowd, Engine, OverBudgetError, Start, leave_one_out, pooled, summed
 from ._tables import network_tables
 
 LEAST_STEPS = 32  # full steps in a round that counts; forks and fast events cut steps short
@@ -95,6 +95,30 @@ def drift(now: Estimate, before: Estimate) -> float:
     """Return the change from one round to the next, unless it could be chance."""
     change = abs(now - before)
     return change if change > 3 * math.hypot(now.error, before.error) else 0.0
+
+
+def balance(tallies: Sequence[Tally], step: float) -> Floats:
+    """Return the factor on each bin's sums that makes a round steady; rows as ``leave_one_out``.
+
+    A round starts from weights that one island has estimated. Their errors do not cancel between
+    islands, since they are no linear function of the flows. These factors rest on all islands.
+    """
+    sums = [leave_one_out([t.rows[name] for t in tallies]) for name in ("weight", "square", "time")]
+    factors = np.zeros(sums[0].shape)
+    every = leave_one_out([tally.flows for tally in tallies])
+    for row, whole, *by_bin in zip(factors, every, *sums, strict=True):
+        seen = np.flatnonzero(by_bin[1] > 0)
+        (weight, square, time), flows = (x[seen] for x in by_bin), whole[np.ix_(seen, seen)]
+        arrived, samples = whole[seen].sum(axis=1), (weight / square * weight)[:, None]
+        durations = np.divide(time, arrived, np.full(len(seen), step), where=arrived > 0)
+        # A bin only just found would be a dead end, so each takes one more step: back where from.
+        back = (flows / (flows.sum(axis=0) + 1e-300)).T
+        moves = (flows / weight[:, None] * samples + back) / (samples + 1)
+        matrix = (moves - np.eye(len(seen))) / durations[:, None]
+        top = eigvals(matrix, check_finite=False).real.max()
+        steady, _ = _near_top(matrix, top + 1e-10 / step, weight * durations, 4)
+        row[seen] = steady / (weight * durations)
+    return factors
 
 
 class Chart:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 import math
 
 import numpy as np
@@ -19,7 +20,9 @@ from ._population import MAX_EVENTS
 
 _STRIDE = math.log(1.3)
 _SHOULDER = 0.75  # of the peak's height: the fit reaches down to here
-_ROUGH = 0.05  # the relative error of a susceptibility while the peak is sought
+_GLANCE = 0.3  # the relative error of a first look at a susceptibility
+_ROUGH = 0.05  # and of one that may be the peak
+_LEAST = 4000  # events for each node: about two looks at a network that is half infected
 
 
 def threshold(
@@ -64,16 +67,23 @@ def threshold(
     network, tolerance = as_network(network), _checks.positive(tolerance, "tolerance")
     max_events, generator = _checks.count(max_events, "max_events"), _checks.generator(rng)
     lasting.check_threshold(network)
+    if max_events < _LEAST * network.size:
+        raise RuntimeError(
+            f"the peak of the susceptibility of {network.size:,} nodes takes more than "
+            f"{_LEAST * network.size:.1g} events to find: raise max_events={max_events:.2g}, or "
+            "take pair.threshold, a lower bound"
+        )
     curve = _Curve(network, max_events, generator)
     _scan(curve, math.log(dilute.threshold(network)))
     low, high = _shoulders(curve, tolerance)
-    if high - low <= 2 * tolerance:  # too sharp to resolve, and no need to
+    if high - low <= 4 * tolerance:  # too sharp to resolve, and no need to
         middle = math.exp((low + high) / 2)
         return Estimate(middle, middle * (high - low) / 4)
     noise = min(_ROUGH, 1.5 * tolerance / (high - low))
     while True:
         for x in np.linspace(low, high, 7):
-            curve.measure(x, noise)
+            if not curve.measure(x, noise, max_events):
+                raise curve.refusal()
         peak, fits = _summit(curve, low, high, 5, generator)
         if peak.error > tolerance:  # so noisy that the higher terms are lost in it
             peak, fits = _summit(curve, low, high, 3, generator)
@@ -87,91 +97,125 @@ def threshold(
 
 
 class _Curve:
-    """The susceptibilities measured so far, against the logarithm x of the factor."""
+    """The susceptibilities measured so far, against the logarithm x of the factor.
+
+    At the peak a large network is slowest to settle, and that point may never be needed. So a
+    measurement gets only so many events, its ``ration``, and stays open if they will not do.
+    """
 
     def __init__(self, network: Network, budget: int, generator: np.random.Generator) -> None:
         self._network, self._generator, self._budget, self._spent = network, generator, budget, 0
         self.points: list[tuple[float, Estimate]] = []
+        self.ration = max(budget // 64, _LEAST * network.size)
+        self.failed: dict[float, int] = {}  # the ration that did not do, by place
+        self.share = 0.0  # infected in the last measurement, of the nodes that can be
 
-    def measure(
-        self, x: float, noise: float = _ROUGH, may_wait: bool = False
-    ) -> tuple[Estimate, float]:
-        """Return the susceptibility, and the share infected of the nodes that can be.
+    def measure(self, x: float, noise: float, ration: int = 0) -> bool:
+        """Add a point, known to this share of the peak or to lie well below; say if that worked."""
+        peak, left = self.height(), self._budget - self._spent
 
-        If it ``may_wait``, a point that would take much of the budget raises ``UnsettledError``.
-        """
-        scale = max((height for _, height in self.points), default=0.0)
+        def shortfall(infected: Estimate, height: Estimate) -> float:
+            scale = max(height, peak) + 1e-300
+            enough = max(noise * scale, 0 if ration else (_SHOULDER * peak - height) / 3)
+            wander = 1 + math.sqrt(infected * scale) / 2  # a larger drift passes for scatter
+            return max(height.error / enough, infected.error / wander)
 
-        def shortfall(_: Estimate, height: Estimate) -> float:
-            return height.error / (noise * max(height, scale) + 1e-300)
-
-        network, left = _view.scaled(self._network, math.exp(x)), self._budget - self._spent
-        allowed = min(left, self._budget // 16) if may_wait else left
+        network, allowed = _view.scaled(self._network, math.exp(x)), ration or self.ration
         try:
-            state, spent = lasting_state(network, shortfall, math.inf, allowed, self._generator)
-        except RuntimeError as error:
-            if isinstance(error, UnsettledError) and allowed < left:
-                self._spent += max(error.spent, allowed // 8)
-                raise
-            known = f"the highest so far is at the factor {math.exp(self.best()):.3g}"
-            raise RuntimeError(
-                f"the peak of the susceptibility takes more than max_events={self._budget:.2g} to "
-                f"place; {known if self.points else 'pair.threshold is a lower bound'}. Raise "
-                "max_events or tolerance"
-            ) from error
+            state, spent = lasting_state(
+                network, shortfall, math.inf, min(allowed, left), self._generator
+            )
+        except UnsettledError as error:
+            self._spent, self.failed[x] = self._spent + error.spent, allowed
+            if allowed >= left:
+                raise self.refusal() from error
+            return False
         assert state.susceptibility is not None
         self._spent += spent
         self.points.append((x, state.susceptibility))
-        return state.susceptibility, state.infected / np.count_nonzero(
+        self.share = state.infected / np.count_nonzero(
             state.probabilities_error + state.probabilities
+        )
+        return True
+
+    def refusal(self) -> RuntimeError:
+        known = "pair.threshold is a lower bound"
+        if self.points:
+            known = "it lies between the factors {:.3g} and {:.3g}".format(*np.exp(self.bracket()))
+        return RuntimeError(
+            f"the peak of the susceptibility takes more than max_events={self._budget:.2g} to "
+            f"place; {known}. Raise max_events or tolerance"
         )
 
     def best(self) -> float:
-        return max(self.points, key=lambda point: point[1], default=(0.0, 0.0))[0]
+        return max(self.points, key=lambda point: _least(point[1]))[0]
 
     def height(self) -> float:
-        return max(height for _, height in self.points)
+        """The height that the peak is known to reach."""
+        return max((_least(height) for _, height in self.points), default=0.0)
+
+    def latest(self) -> dict[float, Estimate]:
+        """The last result at each place that has been tried, in order."""
+        unknown = dict.fromkeys(self.failed, Estimate(0.0, math.inf))
+        return dict(sorted((unknown | dict(self.points)).items()))
+
+    def bracket(self) -> tuple[float, float]:
+        """The nearest places, on each side of all that may be the peak, where it has fallen."""
+        known = self.latest()
+        tops = [self.best(), *(x for x in known if self.is_rival(known[x]))]
+        fallen = [-math.inf, *(x for x in known if self.has_fallen(known[x])), math.inf]
+        return max(x for x in fallen if x < min(tops)), min(x for x in fallen if x > max(tops))
+
+    def is_rough(self, height: Estimate) -> bool:
+        return height.error > 1.001 * _ROUGH * max(height, self.height())
+
+    def is_rival(self, height: Estimate) -> bool:
+        return self.is_rough(height) and not self.has_fallen(height)
+
+    def has_fallen(self, height: Estimate, share: float = _SHOULDER) -> bool:
+        return height + 2 * height.error * self.is_rough(height) < share * self.height()
+
+
+def _least(height: Estimate) -> float:
+    return height - 2 * max(height.error - _ROUGH * height, 0.0)
 
 
 def _scan(curve: _Curve, start: float) -> None:
-    """Step up from the dilute threshold until the peaks are behind, and down if need be.
-
-    Far below the peak, rival hot spots can make a small susceptibility costly to know to a few per
-    cent of itself. Such a point waits until a few per cent of the peak will do.
-    """
-    x, stride, waiting = start, _STRIDE, []
+    """Step up from the dilute threshold until the peaks are behind."""
+    x, stride = start, _STRIDE
     while x < start + 40:
-        try:
-            height, share = curve.measure(x, may_wait=True)
-        except UnsettledError:
-            waiting.append(x)
-            x += 2 * _STRIDE
-            continue
-        has_fallen = height < _SHOULDER * curve.height()
-        if has_fallen and share > 1 / 3:
+        has_settled = curve.measure(x, _GLANCE)
+        height = curve.latest()[x]
+        if has_settled and curve.share > 1 / 3 and curve.has_fallen(height):
             break
-        stride = min(2 * stride, 4 * _STRIDE) if height < 0.5 * curve.height() else _STRIDE
+        stride = min(2 * stride, 4 * _STRIDE) if curve.has_fallen(height, 0.5) else _STRIDE
         x += stride
-    for x in reversed(waiting):
-        curve.measure(x)
-    x = start
-    while min(curve.points)[1] > _SHOULDER * curve.height():
-        curve.measure(x := x - _STRIDE)
 
 
 def _shoulders(curve: _Curve, tolerance: float) -> tuple[float, float]:
-    """Halve the gaps beside the peak until it is resolved; return where it has fallen each side."""
+    """Close in on the peak until it is resolved; return where it has fallen on each side."""
     while True:
-        best, level = curve.best(), _SHOULDER * curve.height()
-        fallen = [x for x, height in curve.points if height < level]
-        low, high = max(x for x in fallen if x < best), min(x for x in fallen if x > best)
-        inside = sorted(x for x, _ in curve.points if low < x < high)
-        gap, x = max(
-            (inside[0] - low, (low + inside[0]) / 2), (high - inside[-1], (high + inside[-1]) / 2)
-        )
-        if high - low <= 2 * tolerance or gap < 0.26 * (high - low):
+        known, (low, high) = curve.latest(), curve.bracket()
+        if high - low <= 4 * tolerance:
             return low, high
-        curve.measure(x)
+        inside = [x for x in known if low < x < high]
+        # Near an open point the curve is high, which makes all others cheap to rule out.
+        places = [
+            (a + b) / 2
+            for a, b in itertools.pairwise(known)
+            if low <= a < b <= high and bool(known[a]) != bool(known[b]) and b - a > tolerance
+        ]
+        for gap, x, side in [(inside[0] - low, inside[0], -1), (high - inside[-1], inside[-1], 1)]:
+            places += [x + side * min(gap / 2, 2 * _STRIDE)] * (gap >= 0.26 * (high - low))
+        rough = sorted((x for x in inside if curve.is_rival(known[x])), key=lambda x: -known[x])
+        tasks = [(x, _GLANCE) for x in places]
+        tasks += [(x, _ROUGH if known[x] else _GLANCE) for x in rough]
+        if not tasks:
+            return low, high
+        if untried := [task for task in tasks if curve.failed.get(task[0], 0) < curve.ration]:
+            curve.measure(*untried[0])
+        else:
+            curve.ration *= 4
 
 
 def _summit(
