@@ -24,28 +24,38 @@ from ._guide import Modes
 MAX_GROUPS = 4
 _LEVELS = {1: 256, 2: 28, 3: 9, 4: 5}  # to split by, for each number of groups
 _RUNG = 2.0  # the least height of such a level: odds of up to e² from one to the next
+_SPOT = 64  # sites in the cell of a hot spot, on average
 _WEAK = 0.5  # infections in a lifetime, from one whole group to another
 
 
 def by_place(network: Network, modes: Modes) -> Bins:
     """For steered walkers, which stay small: cells alone."""
-    flows = sparse.diags_array(modes.profile) @ network.infection_matrix() * modes.value
-    most = 1 if _view.is_homogeneous(network) else 128
-    cell = _cells(sparse.csr_array(flows), modes.profile * modes.value, modes.importance, most)
+    cell = _places(network, modes, 1 if _view.is_homogeneous(network) else 128)
     ones = np.ones(network.size, np.intp)
     return _bins(cell, modes.value, ones - 1, ones, np.zeros(1, np.intp), 1)
 
 
-def by_size(network: Network) -> Bins:
-    """For outbreaks of any size: each level holds up to twice as many infected as the last."""
+def by_size(network: Network, modes: Modes | None = None) -> tuple[Bins, Floats]:
+    """For outbreaks of any size: each level holds up to twice as many infected as the last.
+
+    Also return each site's merit as a seed. With ``modes``, half of the cells are small ones round
+    the best hot spots, whose few walkers would be lost in a large cell. The pair level overrates
+    clusters and mean field couples, so both have a vote.
+    """
     spread = _Spread(network)
     group = spread.groups()
     if group.max() >= MAX_GROUPS:
         group[:] = 0
     most = min(_LEVELS[group.max() + 1] // 2 + 1, int(np.bincount(group).max()).bit_length() + 1)
-    edges = np.append(0, 2 ** np.arange(most - 1))
-    cell = spread.cells(32 if group.max() == 0 else 8)
-    return _bins(cell, spread.rank, group, np.ones(network.size, np.intp), edges, 7)
+    edges, count = np.append(0, 2 ** np.arange(most - 1)), 32 if group.max() == 0 else 8
+    cell, merit = spread.cells(count if modes is None else count // 2), np.ones(network.size)
+    if modes is not None:
+        votes = np.argsort(np.argsort([-modes.importance, -spread.height], kind="stable"))
+        merit = np.sum((1.0 + votes) ** -2, axis=0)
+        fine, slow = max(count, network.size // _SPOT), 0.01 * network.recovery.min()
+        spot = _places(network, modes._replace(importance=merit), fine, slow)
+        cell = np.where(spot < count // 2, spot, count // 2 + cell)
+    return _bins(cell, spread.rank, group, np.ones(network.size, np.intp), edges, 7), merit
 
 
 def by_progress(network: Network) -> Bins:
@@ -70,6 +80,14 @@ def by_progress(network: Network) -> Bins:
     is_even = np.ptp(spread.rank) < spread.rank.min()  # then no place is a trap
     cell = spread.cells(1 if is_even else 16 if group.max() == 0 else 8)
     return _bins(cell, spread.rank, group, ticks, edges, 2)._replace(splits=True)
+
+
+def _places(network: Network, modes: Modes, most: int, slow: float = 0.0) -> Indices:
+    """Return cells that late infection is slow to leave, numbered from the most important."""
+    flows = sparse.csr_array(
+        sparse.diags_array(modes.profile) @ _view.matrix(network) * modes.value
+    )
+    return _cells(flows, modes.profile * modes.value, modes.importance, most, slow)
 
 
 def _bins(
@@ -140,17 +158,20 @@ def _weak_cut(links: sparse.csr_array, mass: Floats, least: float) -> NDArray[np
     return place <= crossing.argmin() if crossing.min() < _WEAK else None
 
 
-def _cells(flows: sparse.csr_array, stock: Floats, merit: Floats, most: int) -> Indices:
+def _cells(
+    flows: sparse.csr_array, stock: Floats, merit: Floats, most: int, slow: float = 0.0
+) -> Indices:
     """Merge sites into at most so many cells, keeping apart those that walkers leave most slowly.
 
     In each round, the cells whose outflow is largest for their stock join the one that takes most
-    of it. If too many have no outflow at all, those of least merit share a cell.
+    of it. If too many have none, or only a ``slow`` one, those of least merit share a cell.
     """
     cell = np.arange(len(stock)) * (most > 1)
     while (count := cell.max() + 1) > most and flows.nnz:
         leaving = flows.sum(axis=1) / np.bincount(cell, stock)
         chosen = np.argsort(-leaving, kind="stable")[: min(count - most, count * 2 // 3)]
-        chosen = chosen[leaving[chosen] > 0]
+        if not (chosen := chosen[leaving[chosen] > slow]).size:
+            break
         rows = flows[chosen].tocoo()
         largest, into = np.zeros(len(chosen)), np.empty(len(chosen), np.intp)
         np.maximum.at(largest, rows.row, rows.data)

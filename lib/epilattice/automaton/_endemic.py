@@ -135,9 +135,8 @@ def lasting_state(
                 errors[within] = np.hypot(error, shares * drifts[0] / infected + unseen)
                 state = Endemic(infected, probabilities, errors, susceptibility, network.nodes)
                 return state, engine.spent
-            short = shortfall(*(Estimate(steady[k][0], float(noise[k])) for k in (0, 1)))
             before, known = measured, f"; so far {measured[0]} nodes are infected on average"
-            schedule.grow(short, doubt, any(drifts) or is_young)
+            schedule.grow(shortfall(*measured), doubt, any(drifts) or is_young)
             _learn(charts, tallies, crowds, time, -part.recovery.min())
     failure = UnsettledError(
         f"the population needs more than max_events={max_events:.2g} to settle to this "

@@ -42,16 +42,28 @@ class Modes(NamedTuple):
 def pair_modes(network: Network, ceiling: float) -> Modes:
     """Return the pair level's leading vectors, with a little of each rival hot spot's own."""
     linear = dressed(network, ceiling)
-    mode, matrix = dilute.leading_mode(linear), linear.infection_matrix()
-    losses = np.maximum(linear.recovery + ceiling, 1e-12 * linear.recovery)
-    left = _relaxed(matrix, losses)
-    right = left if network.is_symmetric else _relaxed(sparse.csr_array(matrix.T), losses)
+    mode, rough = dilute.leading_mode(linear), _rough(linear, ceiling)
     value, profile = (
         np.maximum(sharp / sharp.max() + _RIVALS * soft, _LEAST_VALUE)
-        for sharp, soft in ((mode.influence, left), (mode.profile, right))
+        for sharp, soft in ((mode.influence, rough.value), (mode.profile, rough.profile))
     )
     importance = value * profile
-    return Modes(value, profile, importance / importance.sum() + left * right / (left @ right))
+    return Modes(value, profile, importance / importance.sum() + rough.importance)
+
+
+def rough_modes(network: Network, rate: float) -> Modes:
+    """Return vectors that peak at every hot spot, the higher the better it does at this rate."""
+    return _rough(dressed(network, rate), rate)
+
+
+def _rough(linear: Network, rate: float) -> Modes:
+    matrix, losses = (
+        _view.matrix(linear),
+        np.maximum(linear.recovery + rate, 1e-12 * linear.recovery),
+    )
+    left = _relaxed(matrix, losses)
+    right = left if linear.is_symmetric else _relaxed(sparse.csr_array(matrix.T), losses)
+    return Modes(left, right, left * right / (left @ right))
 
 
 def _relaxed(matrix: sparse.csr_array, losses: Floats) -> Floats:

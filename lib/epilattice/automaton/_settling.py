@@ -8,18 +8,21 @@ from collections.abc import Callable, Sequence
 import numpy as np
 from scipy.linalg import eig, eigvals, lu_factor, lu_solve
 
-from .. import dilute, pair
+from .. import _view, dilute, pair
 from .._checks import Floats
 from .._kernels.arrays import Tally
 from .._network import Network
 from .._results import Estimate
+from ..dilute._threshold import generations
+from ..pair._dressing import dressed
 from ._bins import by_place, by_size
-from ._guide import forking, pair_modes, steering
+from ._guide import forking, pair_modes, rough_modes, steering
 from ._population import Crowd, Engine, OverBudgetError, Start, leave_one_out, pooled, summed
 from ._tables import network_tables
 
 LEAST_STEPS = 32  # full steps in a round that counts; forks and fast events cut steps short
 _BY_CELL = 64  # infected nodes, up to which a bin also says where they are
+_TEAM = 5  # walkers in a bin of seeds, or of a rival hot spot; fewer would soon die out
 _SMALL = 32  # nodes, each of which can be a cell
 _LEAST_WEIGHT = 1e-12  # of a bin, beside the heaviest: too little to count, enough to come back
 
@@ -48,12 +51,17 @@ def prepare(
         engine = Engine(network_tables(network), guide, by_place(network, modes), generator)
         crowd = engine.lone(modes.value * modes.profile)
         return engine, lambda: Chart(engine, crowd, ceiling), ceiling
-    guide, forked = forking(network)
-    engine = Engine(network_tables(forked), guide, by_size(network), generator)
-    # A full network forgets its start soonest. Lone seeds see to it that no cell is missed, but
-    # join only once the outbreak is small: beside a large one they would be slow to catch up.
+    (guide, forked), modes = forking(network), None
+    if network.size > _BY_CELL and network.recovery.min() > 0 and not _view.is_homogeneous(network):
+        dies = dilute.growth_rate(generations(dressed(network, 0.0))) < 1
+        modes = rough_modes(network, min(pair.growth_rate(network), 0.0) if dies else 0.0)
+    bins, merit = by_size(network, modes)
+    engine = Engine(network_tables(forked), guide, bins, generator)
+    # A full network forgets its start soonest, and tries every place. Lone seeds see to it that no
+    # cell is missed, nor the one best spot among thousands. They join only once the outbreak is
+    # small: beside a large one they would be slow to catch up.
     full = engine.single(np.arange(network.size))
-    seeds = engine.lone(np.full(network.size, 1e-6 / network.size))
+    seeds = engine.lone(1e-6 * merit / network.size)
     if network.size <= _BY_CELL:
         return engine, lambda: Chart(engine, pooled([full, seeds]), 0.0), 0.0
     return engine, lambda: Chart(engine, full, 0.0, seeds), 0.0
@@ -132,18 +140,26 @@ class Chart:
     def __init__(
         self, engine: Engine, crowd: Crowd, guess: float, seeds: Crowd | None = None
     ) -> None:
-        self._seeds, self._is_raw = seeds, not len(engine.guide.value)
+        self._seeds, self._sowings, self._is_raw = seeds, 0, not len(engine.guide.value)
+        number = engine.bins.number
+        self._small = number[number[:, 0] != number[:, -1]][
+            : 3 if engine.bins.group.max() == 0 else None
+        ]
         self.crowd, self.guess, self._step = crowd, guess, engine.guide.step
         self.weights, self.worth = crowd.weights(engine.count), np.ones(engine.count)
         self.weights /= self.weights.sum()
         self.crowd = crowd.reweighted(self.weights)
         self.shares = _shares(np.sqrt(self.weights))
+        self._least = np.zeros(engine.count)
+        self._team = _TEAM if seeds and engine.bins.cell.any() else 0
         self._flows = np.zeros((engine.count, engine.count))  # each row times its number of samples
         self._samples, self._times = np.zeros((2, engine.count))
 
     def start(self, walkers: float) -> Start:
         """Return what an island with about so many walkers starts from."""
-        return Start(self.crowd, 0.6 * walkers * self.shares, 0.4 * walkers)
+        return Start(
+            self.crowd, np.maximum(0.6 * walkers * self.shares, self._least), 0.4 * walkers
+        )
 
     def rates(self, tallies: Sequence[Tally]) -> Floats:
         """Return, for each island, the three sums from which ``growth`` follows.
@@ -177,7 +193,7 @@ class Chart:
         matrix now shows, and if ``is_wary``, what a rival hot spot could still turn out to have.
         """
         crowd, was_raw, self._is_raw = pooled(crowds), self._is_raw, False
-        held = crowd.weights(len(self.shares))
+        held, self._least = crowd.weights(len(self.shares)), self._least / 2
         if was_raw and held.any():  # a network that is still emptying teaches nothing
             self.weights, self.shares = _shares(held), _shares(np.sqrt(held))
             self.crowd, self.guess = crowd.reweighted(self.weights), float(guess)
@@ -222,8 +238,8 @@ class Chart:
         self.shares[seen] += 0.2 / len(seen)
         if is_wary:
             scatter = rows["moved"][seen] / rows["weight"][seen]
-            threat, places = _threat(moves, samples, durations, scatter, used, rate)
-            doubt = max(doubt, threat)
+            threat, places, homes = _threat(moves, samples, durations, scatter, used, rate)
+            doubt, self._least[seen[homes > 0.1]] = max(doubt, threat), self._team
             self.shares[seen] = _shares(self.shares[seen] + 2 * places)
         fresh = np.flatnonzero((self.weights == 0) & (held > 0))
         self.weights[fresh], self.worth[fresh] = _shares(held)[fresh], weights @ self.worth[seen]
@@ -234,23 +250,36 @@ class Chart:
         return float(doubt)
 
     def _admit_seeds(self) -> None:
+        """Sow twice, lest the end of a large outbreak bury the seeds; then where walkers died."""
         walkers = self.crowd.walkers
-        excess = walkers["weight"] @ (walkers["last"] - walkers["first"] - _BY_CELL)
-        if self._seeds and excess < 0:
-            self.crowd, self._seeds = pooled([self.crowd, self._seeds]), None
+        if (
+            not self._seeds
+            or walkers["weight"] @ (walkers["last"] - walkers["first"] - _BY_CELL) >= 0
+        ):
+            return
+        held, self._sowings = self.crowd.weights(len(self.shares)), self._sowings + 1
+        weights = np.where(held > 0, held, np.maximum(self.weights, 1e-6))
+        is_due = (held == 0) & ((self._least >= _TEAM) | (self.weights > 0.01))
+        if self._sowings <= 2:
+            is_due[:], self._least[self._small] = True, self._team
+        if is_due.any():
+            seeds = self._seeds.reweighted(weights * is_due)
+            self.crowd = pooled([self.crowd, seeds]).reweighted(weights)
 
 
 def _threat(
     moves: Floats, samples: Floats, durations: Floats, scatter: Floats, used: Floats, rate: float
-) -> tuple[float, Floats]:
+) -> tuple[float, Floats, Floats]:
     """Return a third of what a rival could gain on ``rate``, and the bins where such rivals live.
+
+    Those come as shares that favour the worst threats, and as the most of any one rival in each.
 
     A rival is a slow mode of the matrix that lies outside the ``used`` bins, and whose two vectors
     agree in sign, as those of a separate hot spot do. Few walkers go there, so its rate is noisy.
     """
     matrix = (moves - np.eye(len(moves))) / durations[:, None]
     rates, lefts, rights = eig(matrix, left=True, check_finite=False)
-    threat, places = 0.0, np.zeros(len(moves))
+    threat, (places, homes) = 0.0, np.zeros((2, len(moves)))
     for k in np.flatnonzero((rates.imag == 0) & ((rate - rates.real) * durations.max() < 0.3)):
         left, right = lefts[:, k].real, rights[:, k].real
         overlap, home = abs(left @ right), _shares(np.abs(left * right))
@@ -261,7 +290,8 @@ def _threat(
         gain = noise * np.maximum(home - used, 0.0).sum() + (rates[k].real - rate) / 3
         if gain > 0:
             threat, places = max(threat, gain), places + gain**2 * home
-    return threat, _shares(places)
+            homes = np.maximum(homes, home)
+    return threat, _shares(places), homes
 
 
 def _near_top(matrix: Floats, shift: float, start: Floats, times: int) -> tuple[Floats, Floats]:
