@@ -63,6 +63,7 @@ def _chain(rates: list[float]) -> Any:
 
 EQUAL, UNEQUAL, HUBS, ONE_WAY = "equal hot spots", "hot beside warm", "hubs", "one-way chains"
 DECADES, CRITICAL, ENDEMIC, LARGE = "six decades", "near the threshold", "endemic", "large lattices"
+HIDDEN = "one among thousands"
 
 # The questions: g growth rate, n endemic state, t threshold, x mean time, q quantile, e course.
 SMALL: dict[str, tuple[str, Blocks, str]] = {
@@ -269,6 +270,39 @@ def _couples(count: int, step: float, seed: int) -> list[Miss]:
     return _miss(found, _cliques([2], [1], 0, 3.0).growth_rate)
 
 
+# One best hot spot; many others that the pair level may rate higher; and how many those are.
+NEEDLES = {
+    "couple among 10,000": (_cliques([2], [1.4], 0), _cliques([2], [0.6], 0), 10_000),
+    "clique among 10,000 couples": (_cliques([6], [0.3], 0), _cliques([2], [2.0], 0), 10_000),
+    "couple among 1,000 triangles": (_cliques([2], [4.5], 0), _cliques([3], [0.9], 0), 1000),
+    "slow couple among 1,000 cliques": (
+        _cliques([2], [0.5], 0, 0.55),
+        _cliques([8], [0.12], 0),
+        1000,
+    ),
+}
+
+
+def _haystack(case: str, seed: int) -> el.Network:
+    """Links of 1e-7 join the hot spots in a row, with the best one at a random place."""
+    best, other, count = NEEDLES[case]
+    parts = [other.network] * count
+    parts.insert(np.random.default_rng(seed).integers(count), best.network)
+    rates = sparse.block_diag([part.infection_matrix() for part in parts], "csr")
+    row = sparse.diags_array(np.full(rates.shape[0] - 1, 1e-7), offsets=1)
+    return el.Network.from_matrix(rates + row + row.T, np.concatenate([p.recovery for p in parts]))
+
+
+def _needle_rate(case: str, seed: int) -> list[Miss]:
+    found = automaton.growth_rate(_haystack(case, seed), 0.01, seed)
+    return _miss(found, NEEDLES[case][0].growth_rate)
+
+
+def _needle_state(case: str, seed: int) -> list[Miss]:
+    found = automaton.endemic(_haystack(case, seed), 0.03, seed)
+    return _miss(found.infected, NEEDLES[case][0].endemic[0])
+
+
 def _density(seed: int) -> list[Miss]:
     network = el.Lattice((34, 34), el.Box(1.0, 1.0)).sample(0)
     found = dilute.spectral_moments(network, 64, rng=seed)
@@ -326,4 +360,9 @@ def checks() -> list[Check]:
         Check(CRITICAL, "chain of 1000, plain run", "automaton.endemic", _slow_chain, 4),
         Check(LARGE, "34 x 34", "dilute.spectral_moments", _density, 42),
         Check(ENDEMIC, "closed forms", "meanfield.endemic, cpa.growth_rate", _closed_forms, 0),
+        *(
+            Check(HIDDEN, case, function, functools.partial(ask, case), 6)
+            for case in NEEDLES
+            for function, ask in [(rate, _needle_rate), ("automaton.endemic", _needle_state)]
+        ),
     ]

@@ -19,7 +19,7 @@ from .._checks import Floats, Indices
 from .._kernels.arrays import Bins
 from .._kernels.population import TICKS
 from .._network import Network
-from ._guide import Modes
+from ._guide import CELLS, Modes
 
 MAX_GROUPS = 4
 _LEVELS = {1: 256, 2: 28, 3: 9, 4: 5}  # to split by, for each number of groups
@@ -30,7 +30,7 @@ _WEAK = 0.5  # infections in a lifetime, from one whole group to another
 
 def by_place(network: Network, modes: Modes) -> Bins:
     """For steered walkers, which stay small: cells alone."""
-    cell = _places(network, modes, 1 if _view.is_homogeneous(network) else 128)
+    cell = _places(network, modes, 1 if _view.is_homogeneous(network) else CELLS)
     ones = np.ones(network.size, np.intp)
     return _bins(cell, modes.value, ones - 1, ones, np.zeros(1, np.intp), 1)
 
@@ -52,8 +52,7 @@ def by_size(network: Network, modes: Modes | None = None) -> tuple[Bins, Floats]
     if modes is not None:
         votes = np.argsort(np.argsort([-modes.importance, -spread.height], kind="stable"))
         merit = np.sum((1.0 + votes) ** -2, axis=0)
-        fine, slow = max(count, network.size // _SPOT), 0.01 * network.recovery.min()
-        spot = _places(network, modes._replace(importance=merit), fine, slow)
+        spot = _places(network, modes._replace(importance=merit), max(count, network.size // _SPOT))
         cell = np.where(spot < count // 2, spot, count // 2 + cell)
     return _bins(cell, spread.rank, group, np.ones(network.size, np.intp), edges, 7), merit
 
@@ -82,11 +81,12 @@ def by_progress(network: Network) -> Bins:
     return _bins(cell, spread.rank, group, ticks, edges, 2)._replace(splits=True)
 
 
-def _places(network: Network, modes: Modes, most: int, slow: float = 0.0) -> Indices:
+def _places(network: Network, modes: Modes, most: int) -> Indices:
     """Return cells that late infection is slow to leave, numbered from the most important."""
     flows = sparse.csr_array(
         sparse.diags_array(modes.profile) @ _view.matrix(network) * modes.value
     )
+    slow = 0.01 * network.recovery.min()
     return _cells(flows, modes.profile * modes.value, modes.importance, most, slow)
 
 

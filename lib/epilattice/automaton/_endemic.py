@@ -127,7 +127,9 @@ def lasting_state(
             infected, susceptibility = (
                 Estimate(steady[k][0], math.hypot(noise[k], drifts[k], unseen)) for k in (0, 1)
             )
-            doubt = noise[2].sum() / (2 * infected * misplaced)
+            looks = np.array([tally.moments[:, 0].sum() for tally in tallies])
+            lopsided = len(looks) / 2 * np.sum((looks / looks.sum()) ** 2)  # if few islands count
+            doubt = max(noise[2].sum() / (2 * infected * misplaced), lopsided * (lopsided > 1))
             doubt *= engine.spent < min(_PLACING, max_events / 8)
             if max(shortfall(infected, susceptibility), doubt) <= 1 and not is_young:
                 shares, error = _by_site(tallies, engine.bins.cell, raw[2], steady[2])
@@ -136,7 +138,8 @@ def lasting_state(
                 state = Endemic(infected, probabilities, errors, susceptibility, network.nodes)
                 return state, engine.spent
             before, known = measured, f"; so far {measured[0]} nodes are infected on average"
-            schedule.grow(shortfall(*measured), doubt, any(drifts) or is_young)
+            chance = min(shortfall(*measured), shortfall(*map(jackknife, steady[:2])))
+            schedule.grow(chance, doubt, any(drifts) or is_young)
             _learn(charts, tallies, crowds, time, -part.recovery.min())
     failure = UnsettledError(
         f"the population needs more than max_events={max_events:.2g} to settle to this "
@@ -178,6 +181,9 @@ def _learn(
     guess = min(max(rate + rate.error, floor), 0.0)  # too low a guess would inflate the weights
     for chart, tally, crowd in zip(charts, tallies, crowds, strict=True):
         chart.learn([tally], [crowd], guess, max(rate.error / 2, 1e-3 / time), is_wary=False)
+    common = np.mean([chart.shares for chart in charts], axis=0)
+    for chart in charts:  # where walkers are sent biases nothing, so all look where any has found
+        chart.shares = (chart.shares + common) / 2
 
 
 def _ranking(network: Network, generator: np.random.Generator) -> Callable[[Network], Estimate]:

@@ -24,6 +24,7 @@ from .._kernels.population import accumulate_rows
 from .._network import Network
 from ..pair._dressing import dressed
 
+CELLS = 128  # the most for steered walkers
 _SWEEPS = 128  # enough to shape each hot spot, too few to choose between good ones
 _RIVALS = 1e-3  # what the other hot spots are worth, beside the leading one
 _LEAST_VALUE = 1e-9  # of the largest; below it sums of φ would drown in rounding errors
@@ -40,9 +41,15 @@ class Modes(NamedTuple):
 
 
 def pair_modes(network: Network, ceiling: float) -> Modes:
-    """Return the pair level's leading vectors, with a little of each rival hot spot's own."""
+    """Return the pair level's leading vectors, with a little of each rival hot spot's own.
+
+    The pair level overrates clusters. So where the hot spots may be too many for a cell each, the
+    dilute equation, which overrates couples, names rivals too.
+    """
     linear = dressed(network, ceiling)
     mode, rough = dilute.leading_mode(linear), _rough(linear, ceiling)
+    if network.size > CELLS:
+        rough = Modes(*np.add(rough, _rough(network, dilute.growth_rate(network))))
     value, profile = (
         np.maximum(sharp / sharp.max() + _RIVALS * soft, _LEAST_VALUE)
         for sharp, soft in ((mode.influence, rough.value), (mode.profile, rough.profile))

@@ -16,13 +16,14 @@ from .._results import Estimate
 from ..dilute._threshold import generations
 from ..pair._dressing import dressed
 from ._bins import by_place, by_size
-from ._guide import forking, pair_modes, rough_modes, steering
+from ._guide import CELLS, forking, pair_modes, rough_modes, steering
 from ._population import Crowd, Engine, OverBudgetError, Start, leave_one_out, pooled, summed
 from ._tables import network_tables
 
 LEAST_STEPS = 32  # full steps in a round that counts; forks and fast events cut steps short
 _BY_CELL = 64  # infected nodes, up to which a bin also says where they are
 _TEAM = 5  # walkers in a bin of seeds, or of a rival hot spot; fewer would soon die out
+_TRIAL = 5 * 10**7  # events before the pace is judged: until a leader is found, errors fall fast
 _SMALL = 32  # nodes, each of which can be a cell
 _LEAST_WEIGHT = 1e-12  # of a bin, beside the heaviest: too little to count, enough to come back
 
@@ -84,7 +85,8 @@ class Schedule:
     def grow(self, noise: float, doubt: float, is_drifting: bool) -> None:
         """Plan the next round, given by what factors two parts of the error are too large."""
         spent, self._spent = self._engine.spent - self._spent, self._engine.spent
-        if self.round > 2 and self._spent + spent * noise**2 > self._max_events:
+        is_trusted = self.round > 2 and self._spent > min(_TRIAL, self._max_events / 16)
+        if is_trusted and self._spent + spent * noise**2 > self._max_events:
             raise OverBudgetError
         # Doubt falls mostly because the walkers are placed better, so it calls for fewer of them.
         more = min(max((noise**2 + min(doubt, 1.2) ** 2) / 0.64, 2), 4 if self.round < 3 else 6)
@@ -140,26 +142,22 @@ class Chart:
     def __init__(
         self, engine: Engine, crowd: Crowd, guess: float, seeds: Crowd | None = None
     ) -> None:
-        self._seeds, self._sowings, self._is_raw = seeds, 0, not len(engine.guide.value)
-        number = engine.bins.number
-        self._small = number[number[:, 0] != number[:, -1]][
-            : 3 if engine.bins.group.max() == 0 else None
-        ]
-        self.crowd, self.guess, self._step = crowd, guess, engine.guide.step
-        self.weights, self.worth = crowd.weights(engine.count), np.ones(engine.count)
-        self.weights /= self.weights.sum()
-        self.crowd = crowd.reweighted(self.weights)
-        self.shares = _shares(np.sqrt(self.weights))
-        self._least = np.zeros(engine.count)
-        self._team = _TEAM if seeds and engine.bins.cell.any() else 0
+        self.guess, self._step, bins = guess, engine.guide.step, engine.bins
+        self.weights, self.worth = _shares(crowd.weights(engine.count)), np.ones(engine.count)
+        self.crowd, self.shares = crowd.reweighted(self.weights), _shares(np.sqrt(self.weights))
         self._flows = np.zeros((engine.count, engine.count))  # each row times its number of samples
-        self._samples, self._times = np.zeros((2, engine.count))
+        self._samples, self._times, self._least = np.zeros((3, engine.count))
+        self._seeds, self._sowings, self._is_raw = seeds, 0, not len(engine.guide.value)
+        self._team = _TEAM if seeds and bins.cell.any() else 0
+        by_cell = bins.number[bins.number[:, 0] != bins.number[:, -1]]
+        self._small = by_cell if bins.group.any() else by_cell[:3]
+        if not self._is_raw and engine.tables.sites > CELLS:
+            self._least[by_cell[:, :16]] = 2 * _TEAM  # a lone weight grows less than its mean does
 
     def start(self, walkers: float) -> Start:
         """Return what an island with about so many walkers starts from."""
-        return Start(
-            self.crowd, np.maximum(0.6 * walkers * self.shares, self._least), 0.4 * walkers
-        )
+        fixed = np.maximum(0.6 * walkers * self.shares, self._least)
+        return Start(self.crowd, fixed, 0.4 * walkers)
 
     def rates(self, tallies: Sequence[Tally]) -> Floats:
         """Return, for each island, the three sums from which ``growth`` follows.
