@@ -77,9 +77,10 @@ def standalone(notebook: NotebookNode, beside: list[Path]) -> NotebookNode:
     notebook = copy.deepcopy(notebook)
     notebook.metadata.pop("source_map", None)
     for cell in notebook.cells:
-        if cell.cell_type == "markdown":
-            cell.source = LINK.sub(link, cell.source)
+        cell.source = LINK.sub(link, cell.source)  # code has links too, in its captions
         for output in cell.get("outputs", []):
+            if text := output.get("data", {}).get("text/markdown"):
+                output.data["text/markdown"] = LINK.sub(link, text)
             if "epilattice" in output.get("metadata", {}):
                 output.data.pop(WIDGET, None)
                 output.data.pop("text/html", None)

@@ -65,6 +65,12 @@ def is_homogeneous(network: Network) -> bool:
     return lattice is not None and lattice.periodic
 
 
+def has_one_recovery(network: Network) -> bool:
+    """Whether all nodes recover at the same rate."""
+    recovery = network.recovery
+    return recovery.strides == (0,) or bool(recovery.min() == recovery.max())
+
+
 def matrix(network: Network) -> sparse.csr_array:
     """Return the infection matrix without a copy. It must not be changed."""
     return network.infection_matrix() if grid(network) else network._matrix

@@ -1,5 +1,7 @@
 """Self-checks fail in the students' notebooks and pass in the teachers'."""
 
+import re
+
 import nbformat
 import pytest
 
@@ -20,11 +22,14 @@ def test_students_get_everything_but_the_solutions(page):
     prose = "\n".join(cell.source for cell in students.cells if cell.cell_type == "markdown")
     assert "{solution" not in prose
     assert prose.count("{exercise}") == pages.source(page).count("{exercise}")
-    assert not pages.LINK.search(prose), "a link to the checkout would be dead in a handout"
-    kept = [cell.source for cell in pages.code_cells(whole) if not pages.tagged(cell, "solution")]
+    for cell in students.cells:
+        assert not pages.LINK.search(cell.source), "a link to the checkout would be dead here"
+    teachers = handouts.for_teachers(page)
+    kept = [c.source for c in pages.code_cells(teachers) if not pages.tagged(c, "solution")]
     assert len(kept) < len(code(whole))
     assert all(got.endswith(source) for got, source in zip(code(students), kept, strict=True))
-    assert code(handouts.for_teachers(page)) == code(whole), "nbval runs exactly this code"
+    unlinked = [re.sub(r"\[([^][]*)\]\(\w+\.ipynb\)", r"\1", cell) for cell in code(teachers)]
+    assert unlinked == [pages.LINK.sub(r"\g<text>", c) for c in code(whole)], "nbval runs this code"
 
 
 @pytest.mark.parametrize(

@@ -22,6 +22,7 @@ from .batches import LEAST
 from .clocks import RECOVER, clear, flip, outcome, pick_clock
 from .draws import BLOCK, below, called, inlined, recast, refill, uncounted
 
+NEVER = 2**62  # a size that no outbreak reaches
 GUIDE_SHIFT = 43  # a float's bits, shifted so, number 512 cells in each octave
 _OVERDRAFT = 2**22  # even a block is cut short if its runs start from very many seeds
 SIGHTING = np.dtype(  # a state that lasted from one watched time up to another
@@ -194,7 +195,7 @@ def _loop(plain: bool) -> Any:
 _plain, _grouped = _loop(True), _loop(False)
 
 
-def attempt(tables: Tables, watch: Watch, work: Work, budget: int, large: int = 2**62) -> int:
+def attempt(tables: Tables, watch: Watch, work: Work, budget: int, large: int = NEVER) -> int:
     """Make about ``budget`` attempts, pausing inside a run if need be; return how many are left.
 
     It also pauses when ``large`` sites or more are infected and the next watched time is far off.

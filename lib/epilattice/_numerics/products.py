@@ -63,11 +63,11 @@ def sparse_product(matrix: sparse.csr_array) -> Product:
     return product
 
 
-def contiguous_bonds(grid: _view.Grid, axis: int) -> Floats:
-    """Return one axis's rates, always as the same type of array, so that kernels compile once."""
-    rates = np.ascontiguousarray(grid.bonds[axis]).view()
-    rates.flags.writeable = False
-    return rates
+def read_only(rates: Any) -> Any:
+    """Return rates always as the same type of array, so that a kernel compiles once."""
+    view = np.ascontiguousarray(rates).view()
+    view.flags.writeable = False
+    return view
 
 
 def hop(grid: _view.Grid, axis: int, sign: float) -> Product:
@@ -81,7 +81,7 @@ def hop(grid: _view.Grid, axis: int, sign: float) -> Product:
             target += flow.ravel()
 
         return add
-    rates = contiguous_bonds(grid, axis).reshape(-1)
+    rates = read_only(grid.bonds[axis]).reshape(-1)
     side, stride = grid.shape[axis], math.prod(grid.shape[axis + 1 :])
     return lambda source, target: products.hop(rates, source, target, side, stride, sign)
 

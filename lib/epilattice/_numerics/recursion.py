@@ -21,6 +21,7 @@ from .._checks import Floats, Indices
 from .._kernels import steps as kernels
 from .._kernels.arrays import Reals
 from .._network import Network
+from .products import read_only
 from .threads import map_threads
 
 _DEPTH = 16  # steps in one pass, at most
@@ -80,12 +81,14 @@ class Recursion:
         return np.concatenate(sums).reshape(len(factors), 2, *lanes)
 
     def _stored(self, rates: Floats) -> Any:
-        """Always the same type of array, so that a kernel compiles once."""
         if self._unit:
             rates = np.divide(rates, self._unit, out=np.empty(rates.shape, np.float32))
-        flat = np.ascontiguousarray(rates).reshape(-1).view()
-        flat.flags.writeable = False
-        return flat
+        return read_only(rates).reshape(-1)
+
+
+def chebyshev_factors(steps: int, half_width: float) -> Floats:
+    """Return the factors with which ``advance`` takes a vector and zero to T_n(B / half_width)."""
+    return np.append(1, np.full(steps - 1, 2)) / half_width
 
 
 def _bands(indptr: Indices, size: int) -> _Plan:
@@ -99,11 +102,8 @@ def _bands(indptr: Indices, size: int) -> _Plan:
 def _tiles(shape: tuple[int, int, int], depth: int) -> _Plan:
     """Plan one pass over a lattice. A task's places are lines along the last axis."""
     layers, lines, length = shape
-    if lines * length < _SLAB // 4:  # thin layers go several at a time
-        thick = max(1, min(_SLAB // (lines * length), layers // (2 * depth)))
-        edges = np.append(np.arange(0, layers, thick), layers) * lines
-    else:
-        edges = np.arange(layers + 1) * lines
+    thick = max(1, min(_SLAB // (lines * length), layers // (2 * depth)))  # layers in a slab
+    edges = np.append(np.arange(0, layers, thick), layers) * lines
     slabs, width = len(edges) - 1, max(_SLAB // length, 3 * depth)
     across = _cuts(slabs, min(slabs // (2 * depth), 2 + 2 * (slabs // (32 * depth))), depth)
     down = _cuts(lines, lines // width, depth) if lines >= 2 * width else None

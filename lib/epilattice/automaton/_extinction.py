@@ -195,7 +195,7 @@ def extinction_quantile(
 def _within_reach(network: Network, seeds: Indices | None) -> tuple[Network, Indices | None]:
     if (
         seeds is None
-        or len(within := _view.reachable(network.infection_matrix(), seeds)) == network.size
+        or len(within := _view.reachable(_view.matrix(network), seeds)) == network.size
     ):
         return network, seeds
     (part,) = _view.parts(network, [within])

@@ -16,7 +16,7 @@ from .._checks import Floats, Indices
 from .._kernels.arrays import Tables, Watch, Work
 from .._kernels.batches import AHEAD, LEAST, advance_in_blocks
 from .._kernels.draws import BLOCK
-from .._kernels.outbreaks import GUIDE_SHIFT, PLACE, SIGHTING, attempt
+from .._kernels.outbreaks import GUIDE_SHIFT, NEVER, PLACE, SIGHTING, attempt
 from .._network import Network
 from .._numerics.threads import map_threads, progress, thread_count
 
@@ -25,7 +25,6 @@ Job: TypeAlias = Generator[float, None, Result]  # yields its progress often, th
 
 STREAMS = 32  # fixed, so that the random numbers do not depend on the number of threads
 ATTEMPTS = 2**19  # in one call of a kernel
-_NEVER = 2**62  # a size that no outbreak reaches
 _ROUND_SECONDS = 0.5
 _GUIDE_CELLS = 24 * 512
 
@@ -118,10 +117,10 @@ def advance(tables: Tables, watch: Watch, work: Work) -> Job[None]:
 def _turn(tables: Tables, watch: Watch, work: Work) -> None:
     """Make ``ATTEMPTS`` attempts, in blocks while the outbreak is large.
 
-    An outbreak on a small share of the sites keeps to its own corner, which stays in cache.
+    Blocks use the random numbers in another order, so to move their limit changes stored results.
     """
     place = work.place[0]
-    large = max(2 * LEAST, min(tables.sites // 8, 32 * LEAST)) if len(work.runs) == 1 else _NEVER
+    large = max(2 * LEAST, min(tables.sites // 8, 32 * LEAST)) if len(work.runs) == 1 else NEVER
     budget = ATTEMPTS
     while (budget := attempt(tables, watch, work, budget, large)) > 0 and not place["finished"]:
         n, until = int(place["infected"]), watch.times[place["next"]]
@@ -133,7 +132,7 @@ def _turn(tables: Tables, watch: Watch, work: Work) -> None:
         place["infected"], place["total"] = state
         place["events"] += events
         place["time"] = min(place["time"] + passed, until)
-        budget, large = budget - spent, large if spent else _NEVER
+        budget, large = budget - spent, large if spent else NEVER
 
 
 def finish(jobs: Iterable[Job[Result]], description: str, total: float | None) -> list[Result]:

@@ -52,11 +52,12 @@ def prepare(
         engine = Engine(network_tables(network), guide, by_place(network, modes), generator)
         crowd = engine.lone(modes.value * modes.profile)
         return engine, lambda: Chart(engine, crowd, ceiling), ceiling
-    (guide, forked), modes = forking(network), None
+    guide, forked = forking(network)
+    spots = None
     if network.size > _BY_CELL and network.recovery.min() > 0 and not _view.is_homogeneous(network):
         dies = dilute.growth_rate(generations(dressed(network, 0.0))) < 1
-        modes = rough_modes(network, min(pair.growth_rate(network), 0.0) if dies else 0.0)
-    bins, merit = by_size(network, modes)
+        spots = rough_modes(network, min(pair.growth_rate(network), 0.0) if dies else 0.0)
+    bins, merit = by_size(network, spots)
     engine = Engine(network_tables(forked), guide, bins, generator)
     # A full network forgets its start soonest, and tries every place. Lone seeds see to it that no
     # cell is missed, nor the one best spot among thousands. They join only once the outbreak is

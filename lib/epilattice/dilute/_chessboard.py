@@ -11,7 +11,7 @@ from .. import _view
 from .._checks import Floats
 from .._kernels import chebyshev
 from .._network import Network
-from .._numerics.products import aligned, contiguous_bonds, pieces
+from .._numerics.products import aligned, pieces, read_only
 from .._numerics.threads import map_threads
 
 _MIN_SITES = 200 * 200  # below this, double precision costs too little to give up
@@ -21,10 +21,10 @@ _TILE_ROWS, _TILE_ENTRIES = 1024, 1024  # the rows in flight then fit a megabyte
 
 def fits(network: Network) -> _view.Grid | None:
     """Return the network's lattice if the fast path takes it."""
-    grid, recovery = _view.grid(network), network.recovery
+    grid = _view.grid(network)
     if not grid or len(grid.shape) != 2 or network.size < _MIN_SITES or min(grid.shape) < _MIN_SIDE:
         return None
-    return grid if recovery.strides == (0,) or recovery.min() == recovery.max() else None
+    return grid if _view.has_one_recovery(network) else None
 
 
 class Chessboard:
@@ -43,7 +43,7 @@ class Chessboard:
         self._unit = 2.0 ** -math.frexp(self.largest)[1]  # exact, and keeps any unit in range
         length = _round_up(self.shape[1], 16) + 2 * chebyshev.PAD
         self._rates = aligned((rows, 4, length), np.float32)
-        south, east = (contiguous_bonds(grid, axis) for axis in (0, 1))
+        south, east = map(read_only, grid.bonds)
         map_threads(
             lambda band: chebyshev.pack(south, east, self._unit, self._rates, *band),
             pieces(rows, 256),

@@ -22,7 +22,7 @@ from .._numerics.products import (
     pieces,
     shifted_hamiltonian,
 )
-from .._numerics.recursion import Recursion
+from .._numerics.recursion import Recursion, chebyshev_factors
 from .._numerics.threads import progress
 from . import _chessboard, _lanczos
 from ._matrix import require_symmetric
@@ -152,7 +152,7 @@ def _is_even(network: Network) -> bool:
     is_board = (
         grid and len(grid.shape) > 1 and min(grid.shape) > 2 and not np.gcd.reduce(grid.shape) % 2
     )
-    return bool(is_board and np.ptp(network.recovery) == 0)
+    return bool(is_board and _view.has_one_recovery(network))
 
 
 def _moments(
@@ -171,7 +171,7 @@ def _moments(
     colours = 2 if in_lanes and is_even else 1
     before = now if colours == 2 else aligned(shape, kind)
     recursion, rows = Recursion(network, half_width if in_lanes else None, colours), list[Floats]()
-    factors = np.append(1, np.full(steps - 1, 2)) / half_width
+    factors = chebyshev_factors(steps, half_width)
     while len(rows) < vectors:
         signs = _signs(generator, now.size).reshape(shape)
         if grid and colours == 2:

@@ -123,7 +123,7 @@ def _from_seeds(
             weights = np.array([weights[0], grid.squared_distances(seeds)])
         if not grid or network.size <= _MAX_MATRIX:
             # A part that is never reached must not overflow or set the pace.
-            within = _view.reachable(network.infection_matrix(), seeds)
+            within = _view.reachable(_view.matrix(network), seeds)
             (part,), start, weights = (
                 _view.parts(network, [within]),
                 start[within],

@@ -16,13 +16,13 @@ from .._distributions import mean
 from .._lattice import Lattice
 from .._network import Network
 from .._numerics.products import Product, blend, shifted_hamiltonian, shifted_product
-from .._numerics.recursion import Recursion
+from .._numerics.recursion import Recursion, chebyshev_factors
 from .._numerics.threads import progress
 from . import _chessboard
 
 _MAX_DENSE = 200
 _MAX_STEPS = 200_000
-_LARGE = 10_000  # nodes
+LARGE = 10_000  # nodes, above which an eigenvalue is not taken to full precision
 TOLERANCE = 1e-12  # on the residual, relative to the top of H + max(recovery)
 _LOOSE = 1e-7  # the same in single precision; and for a large network, relative to λ + min ε
 _WARM_UP = 5  # uses of the polynomial to place its edge
@@ -47,11 +47,11 @@ def top(network: Network) -> Top:
     spread = float(np.ptp(network.recovery))
 
     def allowed(value: float) -> float:
-        return max(TOLERANCE * value, _LOOSE * (value - spread) * (network.size > _LARGE))
+        return max(TOLERANCE * value, _LOOSE * (value - spread) * (network.size > LARGE))
 
     grid, recursion = _view.grid(network), Recursion(network)
     start = np.full(network.size, network.size**-0.5)
-    is_wide = grid and len(grid.shape) > 1 and network.size > _LARGE
+    is_wide = grid and len(grid.shape) > 1 and network.size > LARGE
     if grid and is_wide and (largest := max(spread, *(float(b.max()) for b in grid.bonds))):
         return _lattice_top(network, recursion, start, largest, allowed)
 
@@ -128,7 +128,7 @@ def _lattice_top(
 
     def product(source: Floats, target: Floats) -> None:
         now[:], target[:] = source, 0.0
-        factors = np.append(1, np.full(polynomial.degree - 1, 2)) / polynomial.half_width
+        factors = chebyshev_factors(polynomial.degree, polynomial.half_width)
         recursion.advance((now, target), factors, polynomial.centre)
 
     polynomial.warm_up(product, start)

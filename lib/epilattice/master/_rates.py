@@ -107,8 +107,7 @@ def extinction_time(
     seeds = _view.seeds(network, initial)
     check_search(network, max_infected)
     if network.recovery.min() == 0 and (
-        seeds is None
-        or network.recovery[_view.reachable(network.infection_matrix(), seeds)].min() == 0
+        seeds is None or network.recovery[_view.reachable(_view.matrix(network), seeds)].min() == 0
     ):
         return Estimate(math.inf)
     total = np.zeros(2)

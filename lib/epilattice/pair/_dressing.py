@@ -24,7 +24,7 @@ class Dressing:
 
     def __init__(self, network: Network) -> None:
         self._network, self.slowest = network, float(network.recovery.min())
-        self._is_even = network.recovery.max() == self.slowest
+        self._is_even = _view.has_one_recovery(network)
         # The two bonds across a periodic side of length 2 are one link.
         grid = _view.grid(network)
         is_plain = grid and network.is_symmetric and not (grid.periodic and 2 in grid.shape)

@@ -14,11 +14,10 @@ from .._lattice import Lattice, as_network
 from .._network import Network
 from .._numerics.roots import crossing
 from .._results import Estimate
+from ..dilute._lanczos import LARGE
 from ..dilute._mode import top_rate
 from ..dilute._threshold import generations
 from ._dressing import Dressing
-
-_MAX_FULL_PRECISION = 10_000  # nodes
 
 
 def growth_rate(network: Network | Lattice) -> Estimate:
@@ -90,8 +89,8 @@ def _ratio(network: Network) -> Callable[[float, float], Estimate]:
     """Return a function of λ + min ε and a factor on infection: above 1 while λ is too low."""
     if lattice := _view.clean(network):
         return functools.partial(_clean_ratio, lattice)
-    # The true error of the dressed network's R₀ goes as the square of this tolerance.
-    dressing, tolerance = Dressing(network), 1e-8 if network.size > _MAX_FULL_PRECISION else 1e-12
+    # Only a directed network needs the tolerance. The true error of its R₀ goes as the square.
+    dressing, tolerance = Dressing(network), 1e-8 if network.size > LARGE else 1e-12
     return lambda excess, factor: top_rate(generations(dressing.at(excess, factor)), tolerance)
 
 
