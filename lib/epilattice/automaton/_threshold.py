@@ -6,7 +6,7 @@ import itertools
 import math
 
 import numpy as np
-from numpy.polynomial import Polynomial
+from numpy.polynomial.polynomial import polyder, polyval, polyvander
 from scipy.special import chdtrc
 
 from .. import _checks, _view, dilute
@@ -84,9 +84,9 @@ def threshold(
         for x in np.linspace(low, high, 7):
             if not curve.measure(x, noise, max_events):
                 raise curve.refusal()
-        peak, fits = _summit(curve, low, high, 5, generator)
+        peak, fits = _summit(curve, low, high, 5)
         if peak.error > tolerance:  # so noisy that the higher terms are lost in it
-            peak, fits = _summit(curve, low, high, 3, generator)
+            peak, fits = _summit(curve, low, high, 3)
         if not fits and high - low > 4 * tolerance:  # the peak is no polynomial so far from its top
             reach, middle = (high - low) / 3, curve.best()
             low, high = middle - reach, middle + reach
@@ -218,17 +218,23 @@ def _shoulders(curve: _Curve, tolerance: float) -> tuple[float, float]:
             curve.ration *= 4
 
 
-def _summit(
-    curve: _Curve, low: float, high: float, degree: int, generator: np.random.Generator
-) -> tuple[Estimate, bool]:
-    """Return the top of a polynomial through ln χ, and whether it fits. Noise gives the error."""
+def _summit(curve: _Curve, low: float, high: float, degree: int) -> tuple[Estimate, bool]:
+    """Return the top of a polynomial through ln χ, and whether it fits.
+
+    Two errors reach as far as its slope is within two errors of zero (Fieller's interval). Noise
+    that happens to sharpen the peak then does not shrink the error.
+    """
     near = [(x, math.log(y), y.error / y) for x, y in curve.points if low <= x <= high]
     x, y, errors = np.array(near).T
-    grid, summits = np.linspace(low, high, 2001), []
-    for noise in (np.zeros(len(x)), *generator.standard_normal((200, len(x)))):
-        summits.append(
-            grid[Polynomial.fit(x, y + noise * errors, degree, w=1 / errors)(grid).argmax()]
-        )
-    misfit = np.sum(((Polynomial.fit(x, y, degree, w=1 / errors)(x) - y) / errors) ** 2)
-    error = math.hypot(np.std(summits[1:]), grid[1] - grid[0])
-    return Estimate(summits[0], error), chdtrc(len(x) - degree - 1, misfit) > 0.01
+    middle, reach, grid = (low + high) / 2, (high - low) / 2, np.linspace(-1, 1, 2001)
+    terms = polyvander((x - middle) / reach, degree) / errors[:, None]
+    solution = np.linalg.pinv(terms)
+    fit = solution @ (y / errors)
+    top, slopes = polyval(grid, fit).argmax(), polyval(grid, polyder(solution))
+    is_steep = np.abs(y / errors @ slopes) > 2 * np.linalg.norm(slopes, axis=0)
+    ends = np.concatenate([[0], np.flatnonzero(is_steep), [len(grid) - 1]])
+    width = max(top - ends[ends <= top].max(), ends[ends >= top].min() - top)
+    error = width * (grid[1] - grid[0]) / 2 if 0 < top < len(grid) - 1 else 1.0
+    misfit = np.sum((terms @ fit - y / errors) ** 2)
+    peak = Estimate(middle + reach * grid[top], reach * max(error, grid[1] - grid[0]))
+    return peak, chdtrc(len(x) - degree - 1, misfit) > 0.01
