@@ -37,8 +37,9 @@ MODELS: dict[str, tuple[str, Callable[[bool], el.Network]]] = {  # each by wheth
 def _eigenvalue(network: el.Network) -> tuple[float, float, float]:
     """Return our time, the peer's, and the gap between the answers."""
     el.dilute.growth_rate(network)
-    ours, rate = timed(lambda: el.dilute.growth_rate(network), 5)
-    peer, theirs = peers.arpack(network, 5 if ours < 0.1 else 1)
+    is_brief = network.size <= 10**5  # a time of some milliseconds needs more repeats
+    ours, rate = timed(lambda: el.dilute.growth_rate(network), 21 if is_brief else 5)
+    peer, theirs = peers.arpack(network, 21 if is_brief else 1)
     return ours, peer, abs(rate - theirs)
 
 

@@ -9,6 +9,7 @@ order.
 
 from __future__ import annotations
 
+import numpy as np
 from numba import uint64
 
 from . import compiled
@@ -84,10 +85,18 @@ def on_network(
         for i in range(tasks[task, 1], tasks[task, 2]):
             own = get(now, i)
             total = like(now, get(diagonal, i)) * own
-            for k in range(uint64(get(indptr, i)), uint64(get(indptr, i + 1))):
-                prefetch(rates, k + uint64(8 * _AHEAD))  # past the end, this does nothing
-                prefetch(indices, k + uint64(8 * _AHEAD))
+            first, end = np.int64(get(indptr, i)), np.int64(get(indptr, i + 1))
+            while now.ndim == 1 and first + 4 <= end:  # so that no addition waits for the last
+                prefetch(rates, first + 8 * _AHEAD)  # past the end, this does nothing
+                prefetch(indices, first + 8 * _AHEAD)
+                four = like(now, get(rates, first)) * get(now, get(indices, first))
+                for k in range(first + 1, first + 4):
+                    four = four + like(now, get(rates, k)) * get(now, get(indices, k))
+                total, first = total + four, first + 4
+            for k in range(uint64(first), uint64(end)):
                 if now.ndim == 2:
+                    prefetch(rates, k + uint64(8 * _AHEAD))
+                    prefetch(indices, k + uint64(8 * _AHEAD))
                     prefetch(now, indices[min(k + uint64(_AHEAD), uint64(len(indices) - 1))])
                 total = total + like(now, rates[k]) * get(now, indices[k])
             total = factor * total - get(before, i)

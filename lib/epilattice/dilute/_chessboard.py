@@ -38,8 +38,8 @@ class Chessboard:
         self._sides = grid.shape
         rows, columns = (side * (1 + side % 2) for side in grid.shape)
         self.shape = rows, columns // 2
-        self.largest = max(float(rates.max()) for rates in grid.bonds)
-        self.row_sum = 2 * sum(float(rates.sum()) for rates in grid.bonds) / math.prod(grid.shape)
+        tops, sums = np.transpose(map_threads(lambda x: (x.max(), x.sum()), grid.bonds))
+        self.largest, self.row_sum = float(tops.max()), 2 * sums.sum() / math.prod(grid.shape)
         self._unit = 2.0 ** -math.frexp(self.largest)[1]  # exact, and keeps any unit in range
         length = _round_up(self.shape[1], 16) + 2 * chebyshev.PAD
         self._rates = aligned((rows, 4, length), np.float32)
