@@ -93,6 +93,33 @@ def test_a_costly_point_waits_until_the_peak_is_known(monkeypatch):
     assert rates[0] in rates[2:]
 
 
+def test_a_peak_that_never_settles_is_bracketed(monkeypatch):
+    def settle(network, shortfall, misplaced, allowed, generator):
+        distance = np.log(network.infection_matrix().max() / 0.4)
+        if abs(distance) < 0.01:
+            raise _threshold.UnsettledError
+        chances, height = np.full(9, np.clip(distance, 0.01, 1)), el.Estimate(1 / abs(distance))
+        return el.Endemic(
+            el.Estimate(chances.sum()), chances, 0 * chances, height, network.nodes
+        ), 1
+
+    monkeypatch.setattr(_threshold, "lasting_state", settle)
+    assert agrees(automaton.threshold(el.Lattice((3, 3), 0.1, 1.0), 0.02), 4.0, 0.02)
+    with pytest.raises(RuntimeError, match=r"between the factors 3\.9\d* and 4\.0"):
+        automaton.threshold(el.Lattice((3, 3), 0.1, 1.0), 0.001)
+
+
+def test_a_network_too_large_for_a_threshold_is_refused_before_any_run(monkeypatch):
+    monkeypatch.delattr(_threshold, "lasting_state")
+    with pytest.raises(RuntimeError, match=r"4,000,000 nodes.*pair\.threshold"):
+        automaton.threshold(el.Lattice((2000, 2000), 1.0, 1.0))
+
+
+@pytest.mark.slow
+def test_the_threshold_of_a_large_lattice_is_the_critical_point():
+    assert agrees(automaton.threshold(el.Lattice((200, 200), 1.0, 1.0), 0.05, rng=0), 0.4122, 0.05)
+
+
 @pytest.mark.slow
 def test_the_threshold_of_a_clean_lattice_tends_to_the_critical_point():
     small, large = (automaton.threshold(el.Lattice((n, n), 1.0, 1.0), 0.005, 0) for n in (4, 24))

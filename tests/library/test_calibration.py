@@ -6,12 +6,21 @@ import numpy as np
 import pytest
 
 import epilattice as el
-from epilattice.automaton import _bins, _endemic, _extinction, _guide, _population, _settling
+from epilattice.automaton import (
+    _bins,
+    _chart,
+    _endemic,
+    _extinction,
+    _growth,
+    _guide,
+    _population,
+    _settling,
+)
 from tools.calibration.checks import LARGE, SMALL, Check, _lattice, checks
 from tools.calibration.score import Score, score
 
 RATE, STATE, TIME = "automaton.growth_rate", "automaton.endemic", "automaton.extinction_time"
-LEARN = _settling.Chart.learn
+LEARN = _chart.Chart.learn
 # A poor start misses the leading hot spot most often where there are many, and little time.
 LOOSE = Check(
     LARGE, "100 x 100, strong and loose", RATE, partial(_lattice, (100, 100), 1.0, 30.0, 0.01), 4
@@ -33,11 +42,15 @@ def flat(network, ceiling):
     return _guide.Modes(*np.ones((3, network.size)))
 
 
+def unbalanced(tallies, step):
+    return np.ones((len(tallies) + 1, len(tallies[0].rows)))
+
+
 # What takes each safeguard out; and the case, function and number of seeds that then fail.
 SAFEGUARDS = {
-    "solving the flows": (_settling.Chart, "learn", waits, "couple that pairs underrate", RATE, 4),
+    "solving the flows": (_chart.Chart, "learn", waits, "couple that pairs underrate", RATE, 4),
     "doubt about the leader": (
-        _settling.Chart,
+        _chart.Chart,
         "learn",
         trusts,
         "couple that pairs underrate",
@@ -48,8 +61,33 @@ SAFEGUARDS = {
     "rival hot spots": (_guide, "_RIVALS", 0.0, "couple that pairs underrate", RATE, 4),
     "drift": (_endemic, "drift", lambda *_: 0.0, "chain of 1000, plain run", STATE, 1),
     "the longest run": (_extinction, "longest_run", lambda *_: (0.0, True), "slow node", TIME, 3),
+    "forking": (_guide, "_RARE", 0.0, "ring with a rare link", STATE, 3),
+    "the balance": (_endemic, "balance", unbalanced, "the weaker of two cliques", STATE, 20),
+    "cells for hot spots": (
+        _settling,
+        "rough_modes",
+        lambda *_: None,
+        "couple among 10,000",
+        RATE,
+        3,
+    ),
+    "teams of walkers": (_chart, "_TEAM", 0, "couple among 1,000 triangles", RATE, 4),
+    "the dilute equation's rivals": (
+        _guide,
+        "CELLS",
+        np.inf,
+        "slow couple among 1,000 cliques",
+        RATE,
+        1,
+    ),
     "groups": (_bins, "_WEAK", 0.0, "two cliques", TIME, 2),
 }
+
+
+@pytest.fixture(autouse=True)
+def brief(monkeypatch):
+    """A population that has lost its hot spot would search for minutes before it refuses."""
+    monkeypatch.setattr(_growth, "_MAX_EVENTS", 3 * 10**8)
 
 
 def scored(case, function, seeds):

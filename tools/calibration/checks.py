@@ -303,6 +303,23 @@ def _needle_state(case: str, seed: int) -> list[Miss]:
     return _miss(found.infected, NEEDLES[case][0].endemic[0])
 
 
+def _log_normal(seed: int) -> list[Miss]:
+    """Just above the dilute threshold, where the infection lives on a dozen sites of 22,500."""
+    bonds = np.random.default_rng(seed).lognormal(size=(2, 150, 150))
+    lattice = _view.with_bonds(list(bonds), 1.0, periodic=True)
+    network = _view.scaled(lattice, 1.2 * dilute.threshold(lattice))
+    ceiling, found = pair.growth_rate(network), automaton.growth_rate(network, 0.01, seed)
+    profile = dilute.leading_mode(dressed(network, ceiling)).profile
+    (patch,) = _view.parts(network, [np.argsort(profile)[-12:]])
+    return [(found - np.clip(found, master.growth_rate(patch), ceiling), found.error)]
+
+
+def _weaker_spot(seed: int) -> list[Miss]:
+    model = SMALL["nearly equal cliques"][1]
+    found = automaton.endemic(model.network, rng=seed)
+    return [(found.probabilities[0] - model.endemic[2][0], found.probabilities_error[0])]
+
+
 def _density(seed: int) -> list[Miss]:
     network = el.Lattice((34, 34), el.Box(1.0, 1.0)).sample(0)
     found = dilute.spectral_moments(network, 64, rng=seed)
@@ -360,6 +377,8 @@ def checks() -> list[Check]:
         Check(CRITICAL, "chain of 1000, plain run", "automaton.endemic", _slow_chain, 4),
         Check(LARGE, "34 x 34", "dilute.spectral_moments", _density, 42),
         Check(ENDEMIC, "closed forms", "meanfield.endemic, cpa.growth_rate", _closed_forms, 0),
+        Check(EQUAL, "the weaker of two cliques", "automaton.endemic", _weaker_spot, 20),
+        Check(HIDDEN, "log-normal lattice", rate, _log_normal, 12),
         *(
             Check(HIDDEN, case, function, functools.partial(ask, case), 6)
             for case in NEEDLES

@@ -1,6 +1,5 @@
 """Compiled kernels: plain arrays in and out, no checks. The levels own the checks."""
 
-import gc
 import hashlib
 import os
 import sys
@@ -31,25 +30,18 @@ def is_ours(compiling: Any) -> bool:
 
 
 class _Notice(event.Listener):
-    """Say why the first call is slow, once, unless ``EPILATTICE_PROGRESS=0``.
+    """Say why the first call is slow, once, unless ``EPILATTICE_PROGRESS=0``."""
 
-    The garbage collector rests meanwhile, since its passes would take a tenth of the time.
-    """
-
-    def __init__(self) -> None:
-        self._is_due, self._was_collecting = True, list[bool]()  # one for each nested compilation
+    _is_due = True
 
     def on_start(self, seen: Any) -> None:
-        if is_ours(seen):
-            if self._is_due and os.environ.get("EPILATTICE_PROGRESS") != "0" and sys.stderr:
+        if self._is_due and is_ours(seen):
+            if os.environ.get("EPILATTICE_PROGRESS") != "0" and sys.stderr:
                 print("epilattice: compiling kernels. Each is compiled only once.", file=sys.stderr)
             self._is_due = False
-            self._was_collecting.append(gc.isenabled())
-            gc.disable()
 
     def on_end(self, seen: Any) -> None:
-        if is_ours(seen) and self._was_collecting and self._was_collecting.pop():
-            gc.enable()
+        pass
 
 
 event.register("numba:compile", _Notice())

@@ -16,6 +16,7 @@ from .._lattice import Lattice, as_network
 from .._network import Network
 from .._numerics import lasting
 from .._results import Endemic, Estimate
+from ._chart import Chart, balance
 from ._growth import settled_rate
 from ._population import (
     MAX_EVENTS,
@@ -25,7 +26,7 @@ from ._population import (
     jackknife_error,
     leave_one_out,
 )
-from ._settling import LEAST_STEPS, Chart, Schedule, balance, drift, duration, prepare
+from ._settling import LEAST_STEPS, Schedule, drift, duration, prepare
 
 _LARGE = 2000  # nodes, above which there are fewer islands
 _PLACING = 2 * 10**8  # the most events to spend on where the infection is, once its size is known

@@ -15,8 +15,9 @@ from .._lattice import Lattice, as_network
 from .._network import Network, assemble
 from .._results import Estimate
 from . import _splitting
+from ._chart import Chart
 from ._population import MAX_EVENTS, Engine, OverBudgetError, jackknife, leave_one_out, summed
-from ._settling import LEAST_STEPS, Chart, Schedule, drift, duration, prepare
+from ._settling import LEAST_STEPS, Schedule, drift, duration, prepare
 
 _ISLANDS = 32
 _MAX_EVENTS = 5 * MAX_EVENTS

@@ -39,7 +39,8 @@ def threshold(
     threshold and goes up until a third of the nodes are infected and the susceptibility is falling.
     Where a hub and the bulk give two peaks, the higher is returned, as in ``master.threshold``.
 
-    The error is that of the peak's place on this network. On a larger one of the same kind, the
+    The error is that of the peak's place on this network. A peak narrower than the tolerance is
+    only bracketed, and two errors then reach to both ends. On a larger one of the same kind, the
     peak is sharper and moves towards the critical point.
 
     Parameters
@@ -56,7 +57,8 @@ def threshold(
     ValueError
         If there is no threshold, because a node never recovers or the links form no cycle.
     RuntimeError
-        If ``max_events`` will not do. The message says what is known.
+        If ``max_events`` will not do: at once if the size or the tolerance shows that, and
+        otherwise when the search does. The message says where the peak is known to lie.
 
     Examples
     --------
@@ -81,8 +83,8 @@ def threshold(
         return Estimate(middle, middle * (high - low) / 4)
     noise = min(_ROUGH, 1.5 * tolerance / (high - low))
     while True:
-        for x in np.linspace(low, high, 7):
-            if not curve.measure(x, noise, max_events):
+        for done, x in enumerate(np.linspace(low, high, 7)):
+            if not curve.measure(x, noise, 1 + 2 * max(curve.left, 0) // (7 - done)):
                 raise curve.refusal()
         peak, fits = _summit(curve, low, high, 5)
         if peak.error > tolerance:  # so noisy that the higher terms are lost in it
@@ -104,7 +106,7 @@ class _Curve:
     """
 
     def __init__(self, network: Network, budget: int, generator: np.random.Generator) -> None:
-        self._network, self._generator, self._budget, self._spent = network, generator, budget, 0
+        self._network, self._generator, self._budget, self.left = network, generator, budget, budget
         self.points: list[tuple[float, Estimate]] = []
         self.ration = max(budget // 64, _LEAST * network.size)
         self.failed: dict[float, int] = {}  # the ration that did not do, by place
@@ -112,7 +114,7 @@ class _Curve:
 
     def measure(self, x: float, noise: float, ration: int = 0) -> bool:
         """Add a point, known to this share of the peak or to lie well below; say if that worked."""
-        peak, left = self.height(), self._budget - self._spent
+        peak, left = self.height(), self.left
 
         def shortfall(infected: Estimate, height: Estimate) -> float:
             scale = max(height, peak) + 1e-300
@@ -126,12 +128,12 @@ class _Curve:
                 network, shortfall, math.inf, min(allowed, left), self._generator
             )
         except UnsettledError as error:
-            self._spent, self.failed[x] = self._spent + error.spent, allowed
+            self.left, self.failed[x] = left - error.spent, allowed
             if allowed >= left:
                 raise self.refusal() from error
             return False
         assert state.susceptibility is not None
-        self._spent += spent
+        self.left -= spent
         self.points.append((x, state.susceptibility))
         self.share = state.infected / np.count_nonzero(
             state.probabilities_error + state.probabilities
@@ -182,9 +184,11 @@ def _least(height: Estimate) -> float:
 
 def _scan(curve: _Curve, start: float) -> None:
     """Step up from the dilute threshold until the peaks are behind."""
-    x, stride = start, _STRIDE
+    x, stride, has_settled = start, _STRIDE, True
     while x < start + 40:
-        has_settled = curve.measure(x, _GLANCE)
+        had_settled, has_settled = has_settled, curve.measure(x, _GLANCE)
+        if not (had_settled or has_settled):  # one peak cannot slow them both
+            curve.ration *= 2
         height = curve.latest()[x]
         if has_settled and curve.share > 1 / 3 and curve.has_fallen(height):
             break
@@ -224,7 +228,7 @@ def _summit(curve: _Curve, low: float, high: float, degree: int) -> tuple[Estima
     Two errors reach as far as its slope is within two errors of zero (Fieller's interval). Noise
     that happens to sharpen the peak then does not shrink the error.
     """
-    near = [(x, math.log(y), y.error / y) for x, y in curve.points if low <= x <= high]
+    near = [(x, math.log(y), y.error / y) for x, y in curve.points if low <= x <= high and y > 0]
     x, y, errors = np.array(near).T
     middle, reach, grid = (low + high) / 2, (high - low) / 2, np.linspace(-1, 1, 2001)
     terms = polyvander((x - middle) / reach, degree) / errors[:, None]

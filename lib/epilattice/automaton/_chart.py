@@ -1,0 +1,217 @@
+"""What the flows between bins teach: where weight ends up, and where walkers are needed."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg import eig, eigvals, lu_factor, lu_solve
+
+from .._checks import Floats
+from .._kernels.arrays import Tally
+from ._guide import CELLS
+from ._population import Crowd, Engine, Start, leave_one_out, pooled, summed
+
+BY_CELL = 64  # infected nodes, up to which a bin also says where they are
+_TEAM = 5  # walkers in a bin of seeds, or of a rival hot spot; fewer would soon die out
+_LEAST_WEIGHT = 1e-12  # of a bin, beside the heaviest: too little to count, enough to come back
+
+
+class Chart:
+    """What the rounds so far have taught about the bins, and the start of the next round.
+
+    The flows from bin to bin form a small matrix. Its top eigenvectors are the steady ``weights``
+    of the bins and their ``worth``, the late outbreak that a unit of weight in each leads to. Hot
+    spots that the data cannot yet tell apart all keep a share of both.
+    """
+
+    def __init__(
+        self, engine: Engine, crowd: Crowd, guess: float, seeds: Crowd | None = None
+    ) -> None:
+        self.guess, self._step, bins = guess, engine.guide.step, engine.bins
+        self.weights, self.worth = _shares(crowd.weights(engine.count)), np.ones(engine.count)
+        self.crowd, self.shares = crowd.reweighted(self.weights), _shares(np.sqrt(self.weights))
+        self._flows = np.zeros((engine.count, engine.count))  # each row times its number of samples
+        self._samples, self._times, self._least = np.zeros((3, engine.count))
+        self._seeds, self._sowings, self._is_raw = seeds, 0, not len(engine.guide.value)
+        self._team = _TEAM if seeds and bins.cell.any() else 0
+        by_cell = bins.number[bins.number[:, 0] != bins.number[:, -1]]
+        self._small = by_cell if bins.group.any() else by_cell[:3]
+        if not self._is_raw and engine.tables.sites > CELLS:
+            self._least[by_cell[:, :16]] = 2 * _TEAM  # a lone weight grows less than its mean does
+
+    def start(self, walkers: float) -> Start:
+        """Return what an island with about so many walkers starts from."""
+        fixed = np.maximum(0.6 * walkers * self.shares, self._least)
+        return Start(self.crowd, fixed, 0.4 * walkers)
+
+    def rates(self, tallies: Sequence[Tally]) -> Floats:
+        """Return, for each island, the three sums from which ``growth`` follows.
+
+        The worth was fixed before the round, so the best of many noisy hot spots gains nothing by
+        its luck. An error in the weights or in the worth alone leaves the result unbiased.
+        """
+        sums = []
+        for tally in tallies:
+            arrived = tally.flows @ self.worth
+            durations = tally.rows["time"] / np.maximum(tally.flows.sum(axis=1), 1e-300)
+            sums.append([tally.rows["weight"] @ self.worth, arrived.sum(), arrived @ durations])
+        return np.array(sums)
+
+    def growth(self, sums: Floats) -> Floats:
+        """Return λ from rows of such sums."""
+        before, after, timed = np.maximum(sums, 1e-300).T
+        return np.asarray(self.guess + np.log(after / before) * after / timed)
+
+    def learn(
+        self,
+        tallies: Sequence[Tally],
+        crowds: Sequence[Crowd],
+        guess: float,
+        blur: float,
+        is_wary: bool = True,
+    ) -> float:
+        """Take in a round, and set the next one up. Rates closer than ``blur`` count as equal.
+
+        Return how much higher λ may be than the last weights and worth would find it: what the
+        matrix now shows, and if ``is_wary``, what a rival hot spot could still turn out to have.
+        """
+        crowd, was_raw, self._is_raw = pooled(crowds), self._is_raw, False
+        held, self._least = crowd.weights(len(self.shares)), self._least / 2
+        if was_raw and held.any():  # a network that is still emptying teaches nothing
+            self.weights, self.shares = _shares(held), _shares(np.sqrt(held))
+            self.crowd, self.guess = crowd.reweighted(self.weights), float(guess)
+            self._admit_seeds()
+            return 0.0
+        rows = {name: summed(tallies, name) for name in ("weight", "square", "moved", "time")}
+        seen = np.flatnonzero(rows["square"] > 0)
+        scale = rows["weight"][seen] / rows["square"][seen]  # to the effective number of samples
+        for known, new in (
+            (self._flows, np.sum([tally.flows[seen] for tally in tallies], axis=0)),
+            (self._samples, rows["weight"][seen]),
+            (self._times, rows["time"][seen]),
+        ):
+            known /= 2  # earlier rounds were further from the steady state
+            known[seen] += (new.T * scale).T
+        arrived = self._flows.sum(axis=1)
+        durations = np.divide(
+            self._times, arrived, np.full_like(arrived, self._step), where=arrived > 0
+        )
+        factors = np.exp((self.guess - guess) * durations)
+        self._flows *= factors[:, None]
+        self._times *= factors
+        self.guess = float(guess)
+
+        # A bin seen once could pass for a perfect hot spot, so each is charged one bad step.
+        bad = min(1.0, 4 * rows["moved"].sum() / rows["weight"].sum())
+        samples, durations = self._samples[seen], durations[seen]
+        moves = self._flows[np.ix_(seen, seen)] / (samples + bad)[:, None]
+        matrix = (moves - np.eye(len(seen))) / durations[:, None]
+        top = eigvals(matrix, check_finite=False).real.max()
+        weights, worth = self.weights[seen] * durations, self.worth[seen]
+        used, rate = _shares(weights * worth), weights @ matrix @ worth / (weights @ worth + 1e-300)
+        doubt = abs(top - rate)
+
+        now = rows["weight"][seen] * durations
+        weights, worth = _near_top(matrix, top + blur, now, 4)
+        rivals = _near_top(matrix, top + 10 * blur, np.ones(len(seen)), 1)
+        self.weights, self.worth, self.shares = np.zeros((3, len(self.shares)))
+        self.weights[seen] = np.maximum(_shares(weights / durations), _LEAST_WEIGHT)
+        self.worth[seen] = worth / worth.max()
+        self.shares[seen] = 0.4 * _shares(weights * worth) + 0.4 * _shares(rivals[0] * rivals[1])
+        self.shares[seen] += 0.2 / len(seen)
+        if is_wary:
+            scatter = rows["moved"][seen] / rows["weight"][seen]
+            threat, places, homes = _threat(moves, samples, durations, scatter, used, rate)
+            doubt, self._least[seen[homes > 0.1]] = max(doubt, threat), self._team
+            self.shares[seen] = _shares(self.shares[seen] + 2 * places)
+        fresh = np.flatnonzero((self.weights == 0) & (held > 0))
+        self.weights[fresh], self.worth[fresh] = _shares(held)[fresh], weights @ self.worth[seen]
+        if held[seen].any():  # or else the islands have died out, and begin again
+            self.crowd = crowd
+        self.crowd = self.crowd.reweighted(self.weights + _LEAST_WEIGHT * (not held[seen].any()))
+        self._admit_seeds()
+        return float(doubt)
+
+    def _admit_seeds(self) -> None:
+        """Sow twice, lest the end of a large outbreak bury the seeds; then where walkers died."""
+        walkers = self.crowd.walkers
+        if (
+            not self._seeds
+            or walkers["weight"] @ (walkers["last"] - walkers["first"] - BY_CELL) >= 0
+        ):
+            return
+        held, self._sowings = self.crowd.weights(len(self.shares)), self._sowings + 1
+        weights = np.where(held > 0, held, np.maximum(self.weights, 1e-6))
+        is_due = (held == 0) & ((self._least >= _TEAM) | (self.weights > 0.01))
+        if self._sowings <= 2:
+            is_due[:], self._least[self._small] = True, self._team
+        if is_due.any():
+            seeds = self._seeds.reweighted(weights * is_due)
+            self.crowd = pooled([self.crowd, seeds]).reweighted(weights)
+
+
+def balance(tallies: Sequence[Tally], step: float) -> Floats:
+    """Return the factor on each bin's sums that makes a round steady; rows as ``leave_one_out``.
+
+    A round starts from weights that one island has estimated. Their errors do not cancel between
+    islands, since they are no linear function of the flows. These factors rest on all islands.
+    """
+    sums = [leave_one_out([t.rows[name] for t in tallies]) for name in ("weight", "square", "time")]
+    factors = np.zeros(sums[0].shape)
+    every = leave_one_out([tally.flows for tally in tallies])
+    for row, whole, *by_bin in zip(factors, every, *sums, strict=True):
+        seen = np.flatnonzero(by_bin[1] > 0)
+        (weight, square, time), flows = (x[seen] for x in by_bin), whole[np.ix_(seen, seen)]
+        arrived, samples = whole[seen].sum(axis=1), (weight / square * weight)[:, None]
+        durations = np.divide(time, arrived, np.full(len(seen), step), where=arrived > 0)
+        # A bin only just found would be a dead end, so each takes one more step: back where from.
+        back = (flows / (flows.sum(axis=0) + 1e-300)).T
+        moves = (flows / weight[:, None] * samples + back) / (samples + 1)
+        matrix = (moves - np.eye(len(seen))) / durations[:, None]
+        top = eigvals(matrix, check_finite=False).real.max()
+        steady, _ = _near_top(matrix, top + 1e-10 / step, weight * durations, 4)
+        row[seen] = steady / (weight * durations)
+    return factors
+
+
+def _threat(
+    moves: Floats, samples: Floats, durations: Floats, scatter: Floats, used: Floats, rate: float
+) -> tuple[float, Floats, Floats]:
+    """Return a third of what a rival could gain on ``rate``, and the bins where such rivals live.
+
+    Those come as shares that favour the worst threats, and as the most of any one rival in each.
+
+    A rival is a slow mode of the matrix that lies outside the ``used`` bins, and whose two vectors
+    agree in sign, as those of a separate hot spot do. Few walkers go there, so its rate is noisy.
+    """
+    matrix = (moves - np.eye(len(moves))) / durations[:, None]
+    rates, lefts, rights = eig(matrix, left=True, check_finite=False)
+    threat, (places, homes) = 0.0, np.zeros((2, len(moves)))
+    for k in np.flatnonzero((rates.imag == 0) & ((rate - rates.real) * durations.max() < 0.3)):
+        left, right = lefts[:, k].real, rights[:, k].real
+        overlap, home = abs(left @ right), _shares(np.abs(left * right))
+        if np.abs(left * right).sum() >= 1.5 * overlap or home**2 @ (100 / samples) > 1:
+            continue  # no hot spot, or one that the odd heavy visitor makes up
+        variance = np.abs(moves @ right**2 - (moves @ right) ** 2) + (1.25 * scatter * right) ** 2
+        noise = math.sqrt((left / durations) ** 2 @ (variance / samples)) / overlap
+        gain = noise * np.maximum(home - used, 0.0).sum() + (rates[k].real - rate) / 3
+        if gain > 0:
+            threat, places = max(threat, gain), places + gain**2 * home
+            homes = np.maximum(homes, home)
+    return threat, _shares(places), homes
+
+
+def _near_top(matrix: Floats, shift: float, start: Floats, times: int) -> tuple[Floats, Floats]:
+    """Return the left and the right vector after so many steps of inverse iteration."""
+    factors = lu_factor(shift * np.eye(len(matrix)) - matrix, check_finite=False)
+    left, right = start, np.ones(len(matrix))
+    for _ in range(times):
+        left = _shares(np.abs(lu_solve(factors, left, trans=1, check_finite=False)))
+        right = _shares(np.abs(lu_solve(factors, right, check_finite=False)))
+    return left, right
+
+
+def _shares(values: Floats) -> Floats:
+    return np.asarray(values / (values.sum() or 1.0))
