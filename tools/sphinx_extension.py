@@ -1,4 +1,4 @@
-"""Two changes that Sphinx makes to each page as it reads it."""
+"""Changes that Sphinx makes to each page as it reads it."""
 
 from docutils import nodes
 from sphinx.application import Sphinx
@@ -26,7 +26,13 @@ def _fit_tables(app: Sphinx, doctree: nodes.document) -> None:
                 column["colwidth"] = 10 + min(length, 60)
 
 
+def _skip_fields(app: Sphinx, kind: str, name: str, member: object, *_: object) -> bool | None:
+    """Leave out a named tuple's fields, which its own docstring describes."""
+    return (member.__doc__ or "").startswith("Alias for field number") or None
+
+
 def setup(app: Sphinx) -> None:
     """Register the changes. They come before Sphinx collects the page's images."""
     app.connect("doctree-read", _place_sliders, priority=100)
     app.connect("doctree-read", _fit_tables, priority=100)
+    app.connect("autodoc-skip-member", _skip_fields)

@@ -16,8 +16,8 @@ class Estimate(float):
     value : float
         The number itself.
     error : float
-        One standard error if the number was sampled; otherwise the solver's estimate of how far
-        it can be off.
+        One standard error if the number was sampled, and a bound if ``max_infected`` cut the
+        master equation. Otherwise the solver's estimate of how far it can be off.
 
     Examples
     --------

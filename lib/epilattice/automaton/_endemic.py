@@ -49,8 +49,8 @@ def endemic(
 
     Above the threshold this is the endemic state, and below it the shape of the last survivors. As
     in ``master.endemic``, it lives on the component that dies most slowly and on all that this
-    feeds. The errors come from independent populations, so they also cover any doubt about which
-    hot spot holds the survivors.
+    feeds. The errors come from independent populations, and include doubt about which of the hot
+    spots that these have found holds the survivors.
 
     Parameters
     ----------

@@ -35,13 +35,13 @@ def threshold(
     """Estimate the factor on all infection rates at which the susceptibility peaks.
 
     Above 1, the network is below its threshold. The susceptibility is the variance of the number
-    infected over its mean, in the quasi-stationary state. The search starts below the dilute
+    infected over its mean, in the quasi-stationary state. The search starts at the dilute
     threshold and goes up until a third of the nodes are infected and the susceptibility is falling.
     Where a hub and the bulk give two peaks, the higher is returned, as in ``master.threshold``.
 
-    The error is that of the peak's place on this network. A peak narrower than the tolerance is
-    only bracketed, and two errors then reach to both ends. On a larger one of the same kind, the
-    peak is sharper and moves towards the critical point.
+    The error is that of the peak's place on this network. On a larger one of the same kind, the
+    peak is sharper and moves towards the critical point. A peak narrower than the tolerance is
+    only bracketed, and two errors then reach to both ends of the bracket.
 
     Parameters
     ----------

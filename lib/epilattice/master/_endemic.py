@@ -108,7 +108,7 @@ def threshold(network: Network | Lattice) -> Estimate:
     Returns
     -------
     Estimate
-        At that distance on either side, the susceptibility has been found to be lower.
+        At one error on either side, the susceptibility has been found to be lower.
 
     Raises
     ------
