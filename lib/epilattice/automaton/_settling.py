@@ -21,7 +21,7 @@ from ._population import Crowd, Engine, OverBudgetError, pooled, summed
 from ._tables import network_tables
 
 LEAST_STEPS = 32  # full steps in a round that counts; forks and fast events cut steps short
-_TRIAL = 5 * 10**7  # events before the pace is judged: until a leader is found, errors fall fast
+_TRIAL = 5 * 10**7  # events before the pace is trusted: while a leader is sought, errors fall fast
 _SMALL = 32  # nodes, each of which can be a cell
 
 
@@ -90,8 +90,8 @@ class Schedule:
     def grow(self, noise: float, doubt: float, is_drifting: bool) -> None:
         """Plan the next round, given by what factors two parts of the error are too large."""
         spent, self._spent = self._engine.spent - self._spent, self._engine.spent
-        is_trusted = self.round > 2 and self._spent > min(_TRIAL, self._max_events / 16)
-        if is_trusted and self._spent + spent * noise**2 > self._max_events:
+        margin = 1 if self._spent > min(_TRIAL, self._max_events / 16) else 1000
+        if self.round > 2 and self._spent + spent * noise**2 > margin * self._max_events:
             raise OverBudgetError
         # Doubt falls mostly because the walkers are placed better, so it calls for fewer of them.
         more = min(max((noise**2 + min(doubt, 1.2) ** 2) / 0.64, 2), 4 if self.round < 3 else 6)

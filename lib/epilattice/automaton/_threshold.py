@@ -83,6 +83,9 @@ def threshold(
         return Estimate(middle, middle * (high - low) / 4)
     noise = min(_ROUGH, 1.5 * tolerance / (high - low))
     while True:
+        prices = [price for x, price in curve.prices.items() if low < x < high]
+        if 7 * min(prices, default=0.0) / (noise * curve.height()) ** 2 > curve.left:
+            raise curve.refusal()
         for done, x in enumerate(np.linspace(low, high, 7)):
             if not curve.measure(x, noise, 1 + 2 * max(curve.left, 0) // (7 - done)):
                 raise curve.refusal()
@@ -110,6 +113,7 @@ class _Curve:
         self.points: list[tuple[float, Estimate]] = []
         self.ration = max(budget // 64, _LEAST * network.size)
         self.failed: dict[float, int] = {}  # the ration that did not do, by place
+        self.prices: dict[float, float] = {}  # the events that an error of 1 would take, by place
         self.share = 0.0  # infected in the last measurement, of the nodes that can be
 
     def measure(self, x: float, noise: float, ration: int = 0) -> bool:
@@ -133,7 +137,7 @@ class _Curve:
                 raise self.refusal() from error
             return False
         assert state.susceptibility is not None
-        self.left -= spent
+        self.left, self.prices[x] = self.left - spent, spent * state.susceptibility.error**2
         self.points.append((x, state.susceptibility))
         self.share = state.infected / np.count_nonzero(
             state.probabilities_error + state.probabilities
