@@ -105,7 +105,7 @@ def test_chapter_offers_its_whole_notebook(site, source):
     link = parsed(file).select_one("article a[download]")["href"]
     notebook = nbformat.read(file.parent / link, 4)
     nbformat.validate(notebook)
-    wanted = [cell.source for cell in pages.code_cells(pages.read(source))]
+    wanted = [pages.LINK.sub(r"\g<text>", c.source) for c in pages.code_cells(pages.read(source))]
     assert [cell.source for cell in pages.code_cells(notebook)] == wanted
 
 
