@@ -11,6 +11,7 @@ an entry that fades within a step loses digits, and it loses its say in the futu
 
 from __future__ import annotations
 
+import functools
 import itertools
 import math
 from collections.abc import Callable
@@ -18,6 +19,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy import sparse
 from scipy.linalg import expm, lu_solve, schur, solve_sylvester
+from scipy.sparse.csgraph import connected_components
 
 from .. import _view
 from .._checks import Floats, Indices
@@ -27,7 +29,7 @@ from .factors import factor, factor_work
 from .threads import progress
 
 _TOLERANCE = 1e-10  # for one step, besides rounding
-_STEPS = 500  # the most; a wave that circles a one-way ring keeps them short
+_STEPS = 500  # the most
 _ORDER = 40  # the most powers in one step
 _ITERATIONS = 60  # the most for one linear system
 _USUAL = 300  # iterations for each factor of ten in time
@@ -62,6 +64,13 @@ def follow(
         if (spent := spent + iterations * price) > allowed * (k + 1) / columns.shape[1]:
             raise TooSlowError
 
+    @functools.lru_cache(1)  # columns mostly reach the same states
+    def system(reach: bytes) -> tuple[sparse.csr_array, Floats, bool]:
+        within = np.frombuffer(reach, np.intp)
+        inner = inflows[within][:, within]
+        is_flat = factor_work(inner) < 32 * len(within) ** 2  # as a chain or a plane is
+        return inner, exits[within], is_flat
+
     with progress("implicit iterations") as bar, np.errstate(all="ignore"):
         for k in np.flatnonzero(columns.any(axis=0)).tolist():
             within = _view.reachable(inflows.T, np.flatnonzero(columns[:, k]))
@@ -71,14 +80,15 @@ def follow(
                 whole[place] = part
                 return readout(whole.reshape(start.shape))
 
-            system = inflows[within][:, within], exits[within]
-            rows += _steps(*system, columns[within, k], read, times, fastest, tick)
+            reach = within.astype(np.intp).tobytes()
+            rows += _steps(*system(reach), columns[within, k], read, times, fastest, tick)
     return rows
 
 
 def _steps(
     inflows: sparse.csr_array,
     exits: Floats,
+    is_flat: bool,
     state: Floats,
     readout: Callable[[Floats], Floats],
     times: Floats,
@@ -88,11 +98,12 @@ def _steps(
     """Follow one vector, all of whose entries can be reached. It is kept as e^log × ``state``."""
     rows, scale = np.outer(times == 0, readout(state)), np.zeros(len(state))
     now, log, rate, length = 0.0, 0.0, 0.0, 3 / fastest
-    is_flat = factor_work(inflows) < 32 * len(state) ** 2  # as a chain or a plane is
     for step in itertools.count():
         if now == times.max() or abs(log) > GONE:
             break
-        if step == _STEPS:
+        # While a pulse circles a one-way ring, the steps do not lengthen.
+        is_early = step == _STEPS // 10 and 100 * now < times.max() and 100 * abs(log) < GONE
+        if step == _STEPS or (is_early and _is_one_way_loop(inflows)):
             raise TooSlowError
         log, state = log + math.log(state.sum()), state / state.sum()
         length = min(length, times.max() - now)
@@ -117,6 +128,11 @@ def _steps(
         now, length = end, min(10 * end, length * (10 if len(basis) < _ORDER else 1))
     rows[times > now] = 0.0 if log < 0 else np.inf
     return rows
+
+
+def _is_one_way_loop(inflows: sparse.csr_array) -> bool:
+    is_one_way = 2 * inflows.multiply(inflows.T).nnz < inflows.nnz
+    return bool(is_one_way and connected_components(inflows, connection="strong")[0] == 1)
 
 
 def _project(

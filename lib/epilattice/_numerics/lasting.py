@@ -29,10 +29,12 @@ def support(network: Network, rate_of: Callable[[Network], Estimate]) -> Indices
 
     If some nodes never recover, the state lives on all of these and on all that they feed.
     """
-    matrix, recovery = network.infection_matrix(), network.recovery
+    matrix, recovery = _view.matrix(network), network.recovery
     if recovery.min() == 0:
         return _view.reachable(matrix, np.flatnonzero(recovery == 0))
-    _, labels = connected_components(matrix, connection="strong")
+    count, labels = connected_components(matrix, connection="strong")
+    if count == 1:
+        return np.arange(network.size)
     is_lone = np.bincount(labels)[labels] == 1
     # A component dies more slowly than any of its nodes would alone.
     is_tied = is_lone & (recovery == recovery.min()) & (recovery[~is_lone] > recovery.min()).all()

@@ -31,7 +31,7 @@ STIFF = 2000  # terms of the series, below which implicit steps never pay
 _MAX_DENSE = 2048
 _MAX_WORK = 2e12  # multiplications, or roughly half an hour
 _CALL = 3e4  # what Python spends on one term, in the same unit
-_MAX_SQUARINGS = 37  # each doubles the rounding error, which then stands at 1e-5
+MAX_SPAN = 2.0**37  # the fastest rate times the last time; rounding errors then stand at 1e-5
 _NEGLIGIBLE = math.log(1e-17)
 _STRIDE = 8
 _GATHERED = 16
@@ -47,13 +47,13 @@ def propagate(
     squarings = math.ceil(math.log2(span + 2))
     dense_work = size**2 * (size * (squarings + 8) / 20 + len(times) * columns * squarings)
     cost = matrix.nnz * columns
-    may_square = size <= _MAX_DENSE and squarings <= _MAX_SQUARINGS
+    may_square = size <= _MAX_DENSE and span <= MAX_SPAN
     if not (may_square and dense_work < span * (cost + _CALL)):
         dense_work = math.inf
         if norm > shift:
             norm = growth_bound(sparse_product(sparse.csr_array(matrix.T)), size)
     allowed = min(dense_work, norm * _last(times, norm, shift) * (cost + _CALL), _MAX_WORK) / 2
-    if squarings <= _MAX_SQUARINGS and span > STIFF:
+    if STIFF < span <= MAX_SPAN:
         with contextlib.suppress(implicit.TooSlowError):
             return _finite(implicit.follow(matrix, shift, start, readout, times, allowed), times)
     if dense_work < math.inf:

@@ -17,7 +17,9 @@ from .._numerics.propagation import STIFF, Readout, growth_bound, propagate, ser
 from .._results import Outbreak
 from .._view import Grid
 
-_MAX_MATRIX = 10_000  # a larger lattice is propagated without a matrix
+_MAX_MATRIX = 10_000  # sites; a larger lattice is propagated without a matrix,
+_WORTH_A_MATRIX = 10 * STIFF  # unless the series has more terms than this,
+_MAX_STIFF = 10**6  # and the lattice no more sites than this
 _BATCH = 2**22  # entries in the columns that are propagated together
 
 
@@ -76,7 +78,7 @@ class Equation:
     def solve(self, start: Floats, readout: Readout, times: Floats) -> Floats:
         """Return ``readout(x(t))``, one row for each time."""
         is_large = _view.grid(self.network) and self.size > _MAX_MATRIX and start.ndim == 1
-        if is_large and (self.shift * times.max() < 10 * STIFF or self.size > 100 * _MAX_MATRIX):
+        if is_large and (self.shift * times.max() < _WORTH_A_MATRIX or self.size > _MAX_STIFF):
             return series(*self.product(), self.shift, start, readout, times, 5 * self.size)[0]
         return propagate(shifted_hamiltonian(self.network), self.shift, start, readout, times)
 

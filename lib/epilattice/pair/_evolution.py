@@ -104,9 +104,9 @@ class _PairEquation(Equation):
         return add
 
     def solve(self, start: Floats, readout: Readout, times: Floats) -> Floats:
-        entries = np.diff(self._inflow.indptr)[self._owners].sum()
+        is_stiff = self.shift * times.max() > STIFF
         if self.size <= _MAX_MATRIX or (
-            self.shift * times.max() > STIFF and entries < _MAX_ENTRIES
+            is_stiff and np.diff(self._inflow.indptr)[self._owners].sum() < _MAX_ENTRIES
         ):
             matrix = self._inflow[self._owners] + self._local
             return propagate(matrix, self.shift, start, readout, times)
