@@ -115,6 +115,25 @@ def test_seeds_in_separate_parts_are_independent():
     assert_allclose(found.survival, 1 - (1 - expected.survival) ** 15)
 
 
+@pytest.mark.parametrize("count", [13, 60])
+def test_the_last_of_many_lone_nodes_recovers_after_a_harmonic_sum(count):
+    network = el.Network.from_matrix(sparse.csr_array((count, count)), 2.0)
+    time = master.extinction_time(network, range(count))
+    assert abs(time - np.sum(0.5 / np.arange(1, count + 1))) <= time.error < 1e-6
+
+
+def test_the_last_of_unequal_parts_ends_as_the_joint_master_equation_says():
+    W = block_diag(30 * (1 - np.eye(3)), 1 - np.eye(4), *[COUPLE] * 3)
+    network, seeds = el.Network.from_matrix(W, np.linspace(0.5, 40, 13)), [0, 3, 4, 7, 9, 11]
+    time, joint = (master.extinction_time(network, seeds, cut) for cut in (None, 13))
+    assert abs(time - joint) <= time.error + joint.error < 1e-6 * joint
+
+
+def test_a_large_cut_of_an_endemic_network_is_refused_from_small_ones():
+    with pytest.raises(RuntimeError, match=r"still grows.* at 5\)"):
+        master.extinction_time(el.Lattice((5, 5), 1, 0.5), None, 9)
+
+
 def test_many_sources_that_feed_one_sink():
     W = sparse.coo_array((np.ones(40), (np.arange(1, 41), np.zeros(40, int))), shape=(41, 41))
     network, one = el.Network.from_matrix(W, 1), el.Network.from_matrix([[0, 0], [1, 0]], 1)

@@ -14,11 +14,17 @@ from .._checks import Indices
 from .._lattice import Lattice, as_network
 from .._network import Network
 from .._numerics import lasting
+from .._numerics.propagation import MAX_SPAN
 from .._results import Estimate
 from . import _solvers
 from ._cut import spilled
+from ._evolution import evolve
 from ._reach import Region, regions
-from ._space import Space, build, check_search, checked_cut
+from ._space import Space, build, check_search, checked_cut, state_count
+
+_TOGETHER = 12  # sites in separate parts, up to which their joint states are few
+_QUICK = 2 * 10**5  # states that take about a second
+_STEP = 0.08  # in the logarithm of the time
 
 
 def growth_rate(network: Network | Lattice, max_infected: int | None = None) -> Estimate:
@@ -83,7 +89,7 @@ def extinction_time(
     Parameters
     ----------
     network : Network, or a Lattice without disorder
-        Only what one outbreak can reach is solved; whole, that may be 22 sites.
+        Only what one outbreak can reach is solved; whole, each part of that may have 22 sites.
     initial : list of nodes, optional
         The nodes infected at time zero. The default is one seed, averaged over all sites.
     max_infected : int, optional
@@ -110,6 +116,8 @@ def extinction_time(
         seeds is None or network.recovery[_view.reachable(_view.matrix(network), seeds)].min() == 0
     ):
         return Estimate(math.inf)
+    if seeds is not None and max_infected is None and (last := _last_to_end(network, seeds)):
+        return last
     total = np.zeros(2)
     for region in regions(network, seeds, max_infected):
         time = _region_time(region, seeds is None)
@@ -118,14 +126,50 @@ def extinction_time(
     return Estimate(*total)
 
 
+def _last_to_end(network: Network, seeds: Indices) -> Estimate | None:
+    """Integrate the survival of an outbreak in separate parts, unless one solution is better.
+
+    No state outlasts the full one. So if that takes the mean time T, then by Markov's inequality
+    the survival falls e-fold or more in each time e T.
+    """
+    parts = [region.network for region in regions(network, seeds, None, apart=True)]
+    if len(parts) == 1 or sum(part.size for part in parts) <= _TOGETHER:
+        return None
+    longest = max(extinction_time(part, part.nodes) for part in parts)
+    first = 0.1 / max(part.recovery.max() for part in parts)
+    last = math.e * longest * (30 + math.log(len(parts)))
+    span = last * max((part.recovery + _view.attacks(part)).sum() for part in parts)
+    if span > MAX_SPAN:
+        return None
+    # The trapezoid rule in this variable converges faster than any power of its step.
+    places = np.arange(-3.5, math.log(last / first) + _STEP, _STEP)
+    times = first * np.exp(places - np.exp(-places))
+    survival = evolve(network, times, [network.nodes[i] for i in seeds]).survival
+    terms = _STEP * np.asarray(survival) * times * (1 + np.exp(-places))
+    mean = terms.sum()
+    return Estimate(mean, abs(2 * terms[::2].sum() - mean) + (1e-9 + 1e-15 * span) * mean)
+
+
 def _region_time(region: Region, one_by_one: bool) -> Estimate:
     network, cut = region.network, region.cut
+    fewest = 0 if one_by_one or len(region.seeds) == 1 else len(region.seeds)
 
-    def starts(space: Space) -> Indices:
-        return region.seeds if one_by_one else np.array([space.index(region.seeds)])
+    def lifetime(space: Space) -> Estimate:
+        starts = region.seeds if one_by_one else np.array([space.index(region.seeds)])
+        return _solvers.lifetime(space, starts)
 
-    time = _solvers.lifetime(space := build(network, cut), starts(space))
-    if math.isinf(time):
+    def times(highest: int, count: int) -> list[float]:
+        cuts = range(highest + 1 - count, highest + 1)
+        return [lifetime(build(network, k)) if k else 0.0 for k in cuts]
+
+    quick = sum(state_count(network.size, k + 1) <= _QUICK for k in range(cut))
+    if fewest + 3 <= quick < cut < network.size and math.isinf(_pair_time(network)):
+        # In a clique, the ratio of one gain to the last falls in a straight line as the cut rises.
+        gains = np.diff(early := times(quick, 4))
+        before, ratio = gains[1:] / np.maximum(gains[:-1], 1e-9 * early[-1])
+        if ratio + min(ratio - before, 0.0) * (cut - quick) > 1.2:
+            raise _still_growing(early[-2], early[-1], quick)
+    if math.isinf(time := lifetime(space := build(network, cut))):
         raise RuntimeError(
             "the extinction time is out of reach: the network is so endemic that the time is "
             "beyond the range of a float, or rounding keeps it from settling. Ask evolve for the "
@@ -133,18 +177,21 @@ def _region_time(region: Region, one_by_one: bool) -> Estimate:
         )
     if cut == network.size:
         return time
-    bound = _solvers.lifetime(spilled(network, space), starts(space))
+    bound = lifetime(spilled(network, space))
     ceiling = bound + bound.error if math.isfinite(bound) else _pair_time(network)
-    if math.isinf(ceiling) and cut - 2 >= (1 if one_by_one else len(region.seeds)):
-        lower = (build(network, cut - step) for step in (2, 1))
-        first, second = (_solvers.lifetime(each, starts(each)) for each in lower)
+    if math.isinf(ceiling) and cut - 2 >= max(fewest, 1):
+        first, second = times(cut - 1, 2)
         if abs(time - second) >= max(abs(second - first), time.error):
-            raise RuntimeError(
-                f"the extinction time still grows with max_infected ({second:.3g}, then "
-                f"{time:.3g} at {cut}), so the network may be endemic: raise max_infected, or "
-                "use automaton.extinction_time"
-            )
+            raise _still_growing(second, time, cut)
     return Estimate(time, time.error + max(ceiling - time, 0.0))
+
+
+def _still_growing(before: float, time: float, cut: int) -> RuntimeError:
+    return RuntimeError(
+        f"the extinction time still grows with max_infected ({before:.3g}, then {time:.3g} at "
+        f"{cut}), so the network may be endemic: raise max_infected, or use "
+        "automaton.extinction_time"
+    )
 
 
 def _pair_time(network: Network) -> float:
