@@ -79,7 +79,7 @@ def test_the_threshold_of_nine_sites():
     assert agrees(automaton.threshold(el.Lattice((3, 3), 0.1, 1.0), rng=0), 3.8775, 0.01)
 
 
-def test_a_costly_point_waits_until_the_peak_is_known(monkeypatch):
+def test_a_point_that_does_not_settle_is_tried_again(monkeypatch):
     settle, rates = _threshold.lasting_state, []
 
     def fails_first(network, *rest):
@@ -94,7 +94,7 @@ def test_a_costly_point_waits_until_the_peak_is_known(monkeypatch):
 
 
 def test_a_peak_that_never_settles_is_bracketed(monkeypatch):
-    def settle(network, shortfall, misplaced, allowed, generator):
+    def settle(network, goal, allowed, generator):
         distance = np.log(network.infection_matrix().max() / 0.4)
         if abs(distance) < 0.01:
             raise _threshold.UnsettledError

@@ -13,13 +13,18 @@ from epilattice.automaton import (
     _extinction,
     _growth,
     _guide,
+    _islands,
     _population,
+    _reading,
     _settling,
+    _stranded,
 )
 from tools.calibration.checks import LARGE, SMALL, Check, _lattice, checks
 from tools.calibration.score import Score, score
 
 RATE, STATE, TIME = "automaton.growth_rate", "automaton.endemic", "automaton.extinction_time"
+STRIP, RING = "log-normal strip, susceptibility", "log-normal ring, infected"
+WILD, FADING = "wild ring, infected", "fading wild ring, infected"
 LEARN = _chart.Chart.learn
 # A poor start misses the leading hot spot most often where there are many, and little time.
 LOOSE = Check(
@@ -46,6 +51,14 @@ def unbalanced(tallies, step):
     return np.ones((len(tallies) + 1, len(tallies[0].rows)))
 
 
+def gives_up(*_):
+    raise _islands.TeamsNeededError
+
+
+def unstranded(network, *_):
+    return _stranded.Stranded(np.zeros(network.size))
+
+
 # What takes each safeguard out; and the case, function and number of seeds that then fail.
 SAFEGUARDS = {
     "solving the flows": (_chart.Chart, "learn", waits, "couple that pairs underrate", RATE, 4),
@@ -59,10 +72,12 @@ SAFEGUARDS = {
     ),
     "the pair level's start": (_settling, "pair_modes", flat, LOOSE.case, RATE, 4),
     "rival hot spots": (_guide, "_RIVALS", 0.0, "couple that pairs underrate", RATE, 4),
-    "drift": (_endemic, "drift", lambda *_: 0.0, "chain of 1000, plain run", STATE, 1),
+    "the memory": (_settling.Schedule, "memory", lambda *_, **__: 0.0, RING, STATE, 16),
+    "longer plain runs": (_endemic, "_THAWED", 1.0, RING, STATE, 16),
+    "plain runs first": (_islands.Loners, "judge", gives_up, STRIP, STATE, 6),
+    "stranded spots": (_endemic, "stranded", unstranded, "clique and a lasting couple", STATE, 2),
     "the longest run": (_extinction, "longest_run", lambda *_: (0.0, True), "slow node", TIME, 3),
     "forking": (_guide, "_RARE", 0.0, "ring with a rare link", STATE, 3),
-    "the balance": (_endemic, "balance", unbalanced, "the weaker of two cliques", STATE, 20),
     "cells for hot spots": (
         _settling,
         "rough_modes",
@@ -71,7 +86,7 @@ SAFEGUARDS = {
         RATE,
         3,
     ),
-    "teams of walkers": (_chart, "_TEAM", 0, "couple among 1,000 triangles", RATE, 4),
+    "teams of walkers": (_chart, "_TEAM", 0, "couple among 10,000", RATE, 3),
     "the dilute equation's rivals": (
         _guide,
         "CELLS",
@@ -87,7 +102,7 @@ SAFEGUARDS = {
 @pytest.fixture(autouse=True)
 def brief(monkeypatch):
     """A population that has lost its hot spot would search for minutes before it refuses."""
-    monkeypatch.setattr(_growth, "_MAX_EVENTS", 3 * 10**8)
+    monkeypatch.setitem(_growth.growth_rate.__kwdefaults__, "max_events", 12 * 10**8)
 
 
 def scored(case, function, seeds):
@@ -95,7 +110,15 @@ def scored(case, function, seeds):
     return score(check, range(seeds))
 
 
-@pytest.mark.parametrize("question", sorted({each[3:] for each in SAFEGUARDS.values()}), ids=str)
+QUESTIONS = [
+    pytest.param(
+        question, marks=[pytest.mark.slow] * (question[0] in (STRIP, RING)), id=str(question)
+    )
+    for question in sorted({each[3:] for each in SAFEGUARDS.values()})
+]
+
+
+@pytest.mark.parametrize("question", QUESTIONS)
 def test_sampled_errors_cover_the_truth(question):
     result = scored(*question)
     assert result.passes, result
@@ -107,6 +130,52 @@ def test_without_a_safeguard_they_do_not(name, monkeypatch):
     monkeypatch.setattr(*SAFEGUARDS[name][:3])
     result = scored(*SAFEGUARDS[name][3:])
     assert not result.passes, result
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("allows_for_dips", [True, False])
+def test_short_plain_runs_need_an_allowance_for_dips(allows_for_dips, monkeypatch):
+    """A large network gets no longer runs than its size needs. Here a small one stands in."""
+    monkeypatch.setattr(_endemic, "_CHEAP", 0)
+    if not allows_for_dips:
+        monkeypatch.setattr(_reading, "_unsure_variance", lambda *_: 0.0)
+    assert scored("50 x 50, susceptibility", STATE, 20).passes == allows_for_dips
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kept", ["their memory", "the other", None])
+@pytest.mark.parametrize(
+    ("other", "question"),
+    [((_islands.Teams, "judge"), (WILD, STATE, 1)), ((_reading, "drift"), (FADING, STATE, 5))],
+    ids=["plain runs as a ceiling", "drift"],
+)
+def test_young_teams_are_caught_by_either_of_two_guards(other, question, kept, monkeypatch):
+    memory = _settling.Schedule.memory
+    if kept != "their memory":
+        monkeypatch.setattr(
+            _settling.Schedule, "memory", lambda self, **how: memory(self, **how) * self._is_lone
+        )
+    if kept != "the other":
+        monkeypatch.setattr(*other, lambda *_: 0.0)
+    assert scored(*question).passes == bool(kept)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("balances", [True, False])
+def test_narrow_rounds_need_the_balance(balances, monkeypatch):
+    """Only a tiny network gets wider ones. Here it stands in for a larger."""
+    monkeypatch.setattr(_endemic, "_WIDER", 1)
+    if not balances:
+        monkeypatch.setattr(_reading, "balance", unbalanced)
+    assert scored("the weaker of two cliques", STATE, 20).passes == balances
+
+
+@pytest.mark.slow
+def test_a_state_that_a_rare_link_sets_has_no_bias():
+    model = SMALL["ring with a rare link"][1]
+    sizes = [el.automaton.endemic(model.network, rng=seed).infected for seed in range(80)]
+    bias = np.mean([(size - model.endemic[0]) / size.error for size in sizes])
+    assert abs(bias) < 3 / np.sqrt(len(sizes))
 
 
 @pytest.mark.parametrize("case", ["triangle and clique", "strong bonds", "ring with a rare link"])
@@ -143,3 +212,11 @@ def test_the_exact_answers_are_the_master_equations():
 )
 def test_a_poor_score_fails(result):
     assert not result.passes and Score([0.0] * 95 + [2.5] * 5, [1.0]).passes
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("case", ["critical clique", "fading star", "clique of 150"])
+def test_a_search_that_a_pilot_starts_finds_the_exact_peak(case):
+    model = SMALL[case][1]
+    found = el.automaton.threshold(model.network, 0.02, rng=0)
+    assert abs(found - model.threshold) < 4 * found.error <= 0.08 * found

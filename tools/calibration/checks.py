@@ -16,11 +16,11 @@ from epilattice.pair._dressing import dressed
 from epilattice.pair._floor import floor
 
 from .exact import Blocks, dilute_rate, pair_rate
+from .plain import against_plain_runs
 
 Miss = tuple[float, float]
 """How far a result lies from the truth, or from a bracket round it; and its stated error."""
 
-_CHAIN = el.Lattice((1000,), 1.7, 1.0)
 _ROUNDING = 1e-9  # of the exact answers, relative
 
 
@@ -62,6 +62,7 @@ def _chain(rates: list[float]) -> Any:
 
 
 EQUAL, UNEQUAL, HUBS, ONE_WAY = "equal hot spots", "hot beside warm", "hubs", "one-way chains"
+RARE = "rare regions"
 DECADES, CRITICAL, ENDEMIC, LARGE = "six decades", "near the threshold", "endemic", "large lattices"
 HIDDEN = "one among thousands"
 
@@ -102,6 +103,18 @@ LATTICES = [
     ((2000,), 1.0, 30.0, 5e-4),
     ((12, 12, 12), 1.0, 30.0, 2e-3),
 ]
+
+# The family, and the number of seeds, of each case that is compared with plain runs.
+PLAIN = {
+    "chain of 1000": (CRITICAL, 3),
+    "chain of 400": (CRITICAL, 3),
+    "80 x 80": (CRITICAL, 3),
+    "50 x 50": (CRITICAL, 12),
+    "log-normal strip": (RARE, 12),
+    "log-normal ring": (RARE, 5),
+    "wild ring": (RARE, 2),
+    "fading wild ring": (RARE, 6),
+}
 
 
 def _sampled(model: Blocks) -> dict[str, list[tuple[str, Callable[[int], list[Miss]], int]]]:
@@ -249,17 +262,17 @@ def _long_run(shape: tuple[int, ...], recovery: float) -> tuple[el.Network, el.E
     return network, automaton.growth_rate(network, 2e-4 if recovery > 10 else 8e-4, 0)
 
 
-def _slow_chain(seed: int) -> list[Miss]:
-    """Just above its threshold, a long chain takes hundreds of lifetimes to forget a full start."""
-    found, plain = automaton.endemic(_CHAIN, 0.03, seed).infected, _plain_chain()
-    return [(found - plain, float(np.hypot(found.error, plain.error)))]
+# A clique that lasts longest, and others that are all infected at the start and slow to empty.
+SURVIVORS = {
+    "clique and ten fading couples": (_cliques([20], [0.25], 0), _cliques([2], [150], 0), 10),
+    "clique and a lasting couple": (_cliques([25], [0.25], 0), _cliques([2], [1e5], 0), 1),
+    "large clique and fading cliques": (_cliques([70], [0.05], 0), _cliques([6], [0.9], 0), 4),
+}
 
 
-@functools.cache
-def _plain_chain() -> el.Estimate:
-    run = automaton.trajectory(_CHAIN, np.arange(2000, 34000, 10), range(_CHAIN.size), rng=0)
-    blocks = run.infected.reshape(16, -1).mean(axis=1)
-    return el.Estimate(blocks.mean(), blocks.std(ddof=1) / 4)
+def _survivors(case: str, seed: int) -> list[Miss]:
+    found = automaton.endemic(_row(*SURVIVORS[case], 1e-12, seed), 0.1, seed)
+    return _miss(found.infected, SURVIVORS[case][0].endemic[0])
 
 
 def _couples(count: int, step: float, seed: int) -> list[Miss]:
@@ -283,23 +296,22 @@ NEEDLES = {
 }
 
 
-def _haystack(case: str, seed: int) -> el.Network:
-    """Links of 1e-7 join the hot spots in a row, with the best one at a random place."""
-    best, other, count = NEEDLES[case]
+def _row(best: Blocks, other: Blocks, count: int, link: float, seed: int) -> el.Network:
+    """Weak links join hot spots in a row, with the best one at a random place."""
     parts = [other.network] * count
     parts.insert(np.random.default_rng(seed).integers(count), best.network)
     rates = sparse.block_diag([part.infection_matrix() for part in parts], "csr")
-    row = sparse.diags_array(np.full(rates.shape[0] - 1, 1e-7), offsets=1)
+    row = sparse.diags_array(np.full(rates.shape[0] - 1, link), offsets=1)
     return el.Network.from_matrix(rates + row + row.T, np.concatenate([p.recovery for p in parts]))
 
 
 def _needle_rate(case: str, seed: int) -> list[Miss]:
-    found = automaton.growth_rate(_haystack(case, seed), 0.01, seed)
+    found = automaton.growth_rate(_row(*NEEDLES[case], 1e-7, seed), 0.01, seed)
     return _miss(found, NEEDLES[case][0].growth_rate)
 
 
 def _needle_state(case: str, seed: int) -> list[Miss]:
-    found = automaton.endemic(_haystack(case, seed), 0.03, seed)
+    found = automaton.endemic(_row(*NEEDLES[case], 1e-7, seed), 0.03, seed)
     return _miss(found.infected, NEEDLES[case][0].endemic[0])
 
 
@@ -374,7 +386,6 @@ def checks() -> list[Check]:
         Check(
             CRITICAL, "24 x 24, longer run", rate, functools.partial(_stricter, (24, 24), 3.0), 12
         ),
-        Check(CRITICAL, "chain of 1000, plain run", "automaton.endemic", _slow_chain, 4),
         Check(LARGE, "34 x 34", "dilute.spectral_moments", _density, 42),
         Check(ENDEMIC, "closed forms", "meanfield.endemic, cpa.growth_rate", _closed_forms, 0),
         Check(EQUAL, "the weaker of two cliques", "automaton.endemic", _weaker_spot, 20),
@@ -383,5 +394,20 @@ def checks() -> list[Check]:
             Check(HIDDEN, case, function, functools.partial(ask, case), 6)
             for case in NEEDLES
             for function, ask in [(rate, _needle_rate), ("automaton.endemic", _needle_state)]
+        ),
+        *(
+            Check(UNEQUAL, case, "automaton.endemic", functools.partial(_survivors, case), 6)
+            for case in SURVIVORS
+        ),
+        *(
+            Check(
+                family,
+                f"{case}, {name}",
+                "automaton.endemic",
+                functools.partial(against_plain_runs, case, name),
+                seeds,
+            )
+            for case, (family, seeds) in PLAIN.items()
+            for name in ("infected", "susceptibility")
         ),
     ]

@@ -1,41 +1,65 @@
-"""The quasi-stationary state, from independent populations."""
+"""The quasi-stationary state, from independent runs or populations."""
 
 from __future__ import annotations
 
 import contextlib
 import functools
-import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from .. import _checks, _view, pair
-from .._checks import Floats, Indices, Seed
-from .._kernels.arrays import Tally
+from .._checks import Seed
 from .._lattice import Lattice, as_network
 from .._network import Network
 from .._numerics import lasting
 from .._results import Endemic, Estimate
-from ._chart import Chart, balance
-from ._growth import settled_rate
-from ._population import (
-    MAX_EVENTS,
-    Crowd,
-    OverBudgetError,
-    jackknife,
-    jackknife_error,
-    leave_one_out,
+from ._chart import BY_CELL
+from ._growth import RATE_EVENTS, settled_rate
+from ._guide import LARGE, rough_modes
+from ._islands import Loners, Teams, TeamsNeededError
+from ._pilot import PILOTED, Sight, pilot
+from ._population import MAX_EVENTS, Engine, OverBudgetError
+from ._reading import Reading
+from ._settling import (
+    CAUTION,
+    FEW,
+    FORGOTTEN,
+    LEAST_STEPS,
+    Schedule,
+    duration,
+    events_to_last,
+    prepare,
 )
-from ._settling import LEAST_STEPS, Schedule, drift, duration, prepare
+from ._stranded import stranded
 
-_LARGE = 2000  # nodes, above which there are fewer islands
-_PLACING = 2 * 10**8  # the most events to spend on where the infection is, once its size is known
+_CHEAP = 2 * 10**8  # the most events to spend on making sure, once the size seems known
+_WIDER = 8  # weights solved from flows have a bias, which falls with the number of walkers
+_THAWED = 0.45  # the memory about the islands' shared mean, in a round of 30 relaxation times
+
+
+class Goal(NamedTuple):
+    """How well the state is wanted.
+
+    ``shortfall`` takes the number infected and the susceptibility, and says by what factor their
+    errors are still too large.
+    """
+
+    shortfall: Callable[[Estimate, Estimate], float]
+    misplaced: float  # the share of the infection that may be in doubt between cells
+    memory: float = FORGOTTEN  # the most for the last round of plain runs
+    caution: float = CAUTION
+    wider: int = 1  # the factor on a tiny network's walkers
+    foresee: Callable[[Network], None] = lambda _: None  # may refuse the nodes that the state needs
 
 
 class UnsettledError(RuntimeError):
     """The events allowed will not do. So many were spent to find that out."""
 
-    spent = 0
+    def __init__(self, message: str = "", spent: int = 0) -> None:
+        super().__init__(message)
+        self.spent = spent
 
 
 def endemic(
@@ -43,14 +67,14 @@ def endemic(
     tolerance: float = 0.01,
     rng: Seed = None,
     *,
-    max_events: int = MAX_EVENTS,
+    max_events: int = 5 * MAX_EVENTS,
 ) -> Endemic:
     """Estimate the quasi-stationary state: a late outbreak, given that it has not ended.
 
     Above the threshold this is the endemic state, and below it the shape of the last survivors. As
     in ``master.endemic``, it lives on the component that dies most slowly and on all that this
-    feeds. The errors come from independent populations, and include doubt about which of the hot
-    spots that these have found holds the survivors.
+    feeds. The errors come from independent plain runs or, where those end too soon, independent
+    populations. They include doubt about which of the hot spots found holds the survivors.
 
     Parameters
     ----------
@@ -59,12 +83,13 @@ def endemic(
         The largest standard error to accept in the mean number infected, relative to it.
     rng : int or numpy.random.Generator, optional
     max_events : int
-        The most events to simulate. The default takes about a minute.
+        The most events to simulate. The default takes some minutes.
 
     Raises
     ------
     RuntimeError
-        As soon as it is clear that ``max_events`` will not do. The message says what is known.
+        If the first seconds show that it may take more than ``max_events``, or that hot spots
+        outlast any run without being reinfected. The message says what is known.
 
     Examples
     --------
@@ -79,128 +104,149 @@ def endemic(
     def shortfall(infected: Estimate, _: Estimate) -> float:
         return infected.error / (tolerance * infected)
 
-    return lasting_state(network, shortfall, 5 * tolerance, max_events, generator)[0]
+    foresee = functools.partial(_foresee, tolerance=tolerance, max_events=max_events)
+    goal = Goal(shortfall, 5 * tolerance, wider=_WIDER, foresee=foresee)
+    return lasting_state(network, goal, max_events, generator)[0]
+
+
+def _foresee(network: Network, tolerance: float, max_events: int) -> None:
+    """Refuse if a pilot run is slow to settle, or its mean is too far from the tolerance."""
+    sight = pilot(network, max_events / 128, Sight.has_settled)
+    noise = sight.infected.error / tolerance / (sight.infected or 1.0)
+    if CAUTION * max(settling_events(network, sight), 3 * sight.events * noise**2) > max_events:
+        mend = "max_events or tolerance" if noise > 1 and sight.is_steady() else "max_events"
+        raise UnsettledError(
+            f"the population may need more than max_events={max_events:.2g} to settle to this "
+            f"tolerance: {sight}. Raise {mend}, or take meanfield.endemic, a ceiling"
+        )
+
+
+def settling_events(network: Network, sight: Sight) -> float:
+    """Foresee the events of a state to a loose tolerance."""
+    return events_to_last(sight, _islands(network), sight.settling_time())
 
 
 def lasting_state(
-    network: Network,
-    shortfall: Callable[[Estimate, Estimate], float],
-    misplaced: float,
-    max_events: int,
-    generator: np.random.Generator,
+    network: Network, goal: Goal, max_events: int, generator: np.random.Generator
 ) -> tuple[Endemic, int]:
-    """Return the state and the events spent on it.
-
-    ``shortfall`` takes the number infected and the susceptibility, and says by what factor their
-    errors are still too large. ``misplaced`` is the share of the infection that may be in doubt
-    between cells.
-    """
-    within = lasting.support(network, _ranking(network, generator))
+    """Return the state and the events spent on it."""
+    within = lasting.support(network, _ranking(network, generator, max_events))
     probabilities, errors = np.zeros((2, network.size))
     if len(within) == 1 or network.recovery[within].max() == 0:
         probabilities[within] = 1.0
-        return Endemic(
-            Estimate(len(within)), probabilities, errors, Estimate(0.0), network.nodes
-        ), 0
+        size = Estimate(len(within))
+        return Endemic(size, probabilities, errors, Estimate(0.0), network.nodes), 0
     (part,) = [network] if len(within) == network.size else _view.parts(network, [within])
+    if part.size > PILOTED and part.recovery.min() > 0:
+        goal.foresee(part)
+    found, spent = _settle(part, goal, max_events, generator)
+    probabilities[within], errors[within] = found.probabilities, found.probabilities_error
+    state = Endemic(found.infected, probabilities, errors, found.susceptibility, network.nodes)
+    return state, spent
+
+
+def _settle(
+    part: Network, goal: Goal, max_events: int, generator: np.random.Generator
+) -> tuple[Endemic, int]:
+    """Find the state of a network that is all within its reach: by plain runs, if those will do."""
     engine, new_chart, _ = prepare(part, generator, everywhere=True)
-    charts = [new_chart() for _ in range(8 if part.size > _LARGE else 16)]
-    schedule, known = Schedule(engine, max_events), ""
+    loners = Loners(engine, _islands(part))
+    if not len(engine.guide.value):
+        with contextlib.suppress(TeamsNeededError):
+            return _rounds(part, engine, loners, goal, max_events), engine.spent
+    teams = Teams([new_chart() for _ in range(_islands(part))], part, loners)
+    return _rounds(part, engine, teams, goal, max_events), engine.spent
+
+
+def _rounds(
+    part: Network, engine: Engine, islands: Loners | Teams, goal: Goal, max_events: int
+) -> Endemic:
+    """Run rounds until one meets the goal."""
+    before: Reading | None = None
+    is_lone = isinstance(islands, Loners)
+    schedule = Schedule(engine, max_events, goal.caution, is_lone)
+    if part.size <= FEW and not is_lone:
+        schedule.walkers *= goal.wider
     with contextlib.suppress(OverBudgetError):
-        before: list[Estimate] = []
         while True:
-            tallies, crowds = schedule.run(charts, by_site=True)
-            rows = np.concatenate([tally.rows for tally in tallies])
-            unseen = 1.5 * rows["square"].sum() / rows["weight"].sum() ** 2  # for a rare state
-            raw = _averages(tallies, np.ones((len(tallies) + 1, engine.count)))
-            measured, time = [*map(jackknife, raw[:2])], duration(tallies, schedule.steps)
+            tallies, crowds = schedule.run(islands.starts(schedule.walkers), islands.guess, True)
+            now, time = Reading(tallies), duration(tallies, schedule.steps)
+            brevity = islands.judge(now.infected, tallies, crowds, schedule.steps)
+            past = schedule.memory(is_shared=True) if is_lone else 0.0
+            is_cheap = engine.spent < min(_CHEAP, max_events / 8)
             # The size of an outbreak takes at least χ lifetimes to wander across its range.
-            is_young = time < max(LEAST_STEPS, 4 * measured[1]) * engine.guide.step
-            drifts = list(map(drift, measured, before)) if schedule.round > 2 else [math.inf] * 2
-            steady = raw
-            if schedule.round > 2 and not is_young:
-                steady = _averages(tallies, balance(tallies, engine.guide.step))
-            # Where the islands started far from the balance, it is not to be trusted fully.
-            noise = [
-                np.hypot(jackknife_error(x), (x[0] - y[0]) / 2)
-                for x, y in zip(steady, raw, strict=True)
-            ]
-            infected, susceptibility = (
-                Estimate(steady[k][0], math.hypot(noise[k], drifts[k], unseen)) for k in (0, 1)
-            )
-            looks = np.array([tally.moments[:, 0].sum() for tally in tallies])
-            lopsided = len(looks) / 2 * np.sum((looks / looks.sum()) ** 2)  # if few islands count
-            doubt = max(noise[2].sum() / (2 * infected * misplaced), lopsided * (lopsided > 1))
-            doubt *= engine.spent < min(_PLACING, max_events / 8)
-            if max(shortfall(infected, susceptibility), doubt) <= 1 and not is_young:
-                shares, error = _by_site(tallies, engine.bins.cell, raw[2], steady[2])
-                probabilities[within] = np.minimum(shares, 1.0)
-                errors[within] = np.hypot(error, shares * drifts[0] / infected + unseen)
-                state = Endemic(infected, probabilities, errors, susceptibility, network.nodes)
-                return state, engine.spent
-            before, known = measured, f"; so far {measured[0]} nodes are infected on average"
-            chance = min(shortfall(*measured), shortfall(*map(jackknife, steady[:2])))
-            schedule.grow(chance, doubt, any(drifts) or is_young)
-            _learn(charts, tallies, crowds, time, -part.recovery.min())
-    failure = UnsettledError(
-        f"the population needs more than max_events={max_events:.2g} to settle to this "
-        f"tolerance{known}. Raise either"
+            is_young = time < max(LEAST_STEPS, 4 * now.susceptibility) * engine.guide.step
+            is_young |= schedule.memory() > (goal.memory if is_lone else FORGOTTEN)
+            is_young |= brevity > 1 or past * is_cheap > _THAWED
+            if before and schedule.round > 2:
+                now.compare(before, past)
+                if not (is_young or is_lone):
+                    now.balance(engine.guide.step)
+            (infected, chi), doubt = now.results(), now.doubt(goal.misplaced) * is_cheap
+            is_met = max(goal.shortfall(infected, chi), doubt) <= 1 and not is_young
+            if before and (is_met or (is_lone and schedule.round > 2)):
+                shares, errors = now.by_site(engine.bins.cell)
+                spots = stranded(part, shares, time, engine.bins, None if is_lone else tallies)
+                affordable = max_events / (8 * engine.spent * goal.caution)  # such rounds
+                if is_lone and spots.by_site.sum() > infected.error / 2:
+                    fall = max(before.infected - now.infected, now.infected.error, 1e-300)
+                    rounds = max(spots.wait / time, spots.by_site.sum() / fall)
+                    if rounds > affordable or engine.bins.group.any():
+                        raise TeamsNeededError  # whose bins may see such a spot empty
+            if is_met:
+                state = spots.widen(Endemic(infected, shares, errors, chi, part.nodes))
+                assert state.susceptibility is not None
+                if not (is_young := goal.shortfall(state.infected, state.susceptibility) > 1):
+                    return state
+                if spots.wait / time > affordable:
+                    raise UnsettledError(spots.reason(max_events), engine.spent)
+            before = now
+            chance = min(goal.shortfall(*now.measured), goal.shortfall(*now.balanced()))
+            schedule.grow(chance, doubt, now.drifts[0] > 0 or now.is_drifting or is_young, brevity)
+            islands.learn(tallies, crowds, time)
+    known = f"; so far {before.infected} nodes are infected on average" if before else ""
+    raise UnsettledError(
+        f"the population may need more than max_events={max_events:.2g} to settle to this "
+        f"tolerance{known}. Raise either",
+        engine.spent,
     )
-    failure.spent = engine.spent
-    raise failure
 
 
-def _averages(tallies: list[Tally], factors: Floats) -> tuple[Floats, Floats, Floats]:
-    """Return the number infected, the susceptibility, and the number infected in each cell.
-
-    Each has rows as ``leave_one_out``, like the ``factors`` on the sums of each bin.
-    """
-    sums = leave_one_out([np.hstack([tally.moments, tally.by_cell]) for tally in tallies])
-    totals = np.einsum("kb,kbc->kc", factors, sums)
-    looks, first, second = totals[:, :3].T + 1e-300
-    return first / looks, second / first - first / looks, totals[:, 3:] / looks[:, None]
+def _islands(network: Network) -> int:
+    return 8 if network.size > LARGE else 16
 
 
-def _by_site(
-    tallies: list[Tally], cell: Indices, raw: Floats, steady: Floats
-) -> tuple[Floats, Floats]:
-    """Share out each cell's ``steady`` number as its sites were seen; also return the errors."""
-    seen = leave_one_out([tally.by_site for tally in tallies])
-    totals = leave_one_out([tally.by_cell.sum(axis=0) for tally in tallies]) + 1e-300
-    seen /= totals[:, cell]
-    change = seen[0] * (steady[0] - raw[0])[cell]
-    seen *= steady[:, cell]
-    return seen[0], np.hypot(jackknife_error(seen), change / 2)
-
-
-def _learn(
-    charts: list[Chart], tallies: list[Tally], crowds: list[Crowd], time: float, floor: float
-) -> None:
-    """Each island learns from its own runs alone, so that its mistakes show in the scatter."""
-    sums = np.array([chart.rates([t])[0] for chart, t in zip(charts, tallies, strict=True)])
-    rate = jackknife(charts[0].growth(leave_one_out(sums)))
-    guess = min(max(rate + rate.error, floor), 0.0)  # too low a guess would inflate the weights
-    for chart, tally, crowd in zip(charts, tallies, crowds, strict=True):
-        chart.learn([tally], [crowd], guess, max(rate.error / 2, 1e-3 / time), is_wary=False)
-    common = np.mean([chart.shares for chart in charts], axis=0)
-    for chart in charts:  # where walkers are sent biases nothing, so all look where any has found
-        chart.shares = (chart.shares + common) / 2
-
-
-def _ranking(network: Network, generator: np.random.Generator) -> Callable[[Network], Estimate]:
+def _ranking(
+    network: Network, generator: np.random.Generator, max_events: int
+) -> Callable[[Network], Estimate]:
     """Return a function that gives a component's growth rate, or a ceiling if it cannot lead."""
-    tolerance = 3e-3 * network.recovery.min()
+    tolerance, budget = 3e-3 * network.recovery.min(), max(max_events, RATE_EVENTS)
+
+    def rate(part: Network, tolerance: float, splits: bool) -> Estimate:
+        try:
+            return settled_rate(part, tolerance, generator, splits, budget)
+        except RuntimeError as error:  # its advice is about a tolerance that the caller cannot set
+            raise RuntimeError(
+                "it is too slow to tell which of the network's components lasts longest. Pass "
+                f"them one by one, or raise max_events above {budget:.2g}"
+            ) from error
+
+    def race(runner: Network, ceilings: list[Estimate]) -> tuple[Estimate, float, int]:
+        best = rate(runner, tolerance * (1 if runner is network else 5), splits=False)
+        floor = best - 4 * best.error - tolerance
+        return best, floor, sum(ceiling >= floor for ceiling in ceilings)
 
     @functools.cache
     def contest() -> tuple[Estimate, float, int]:
-        best = settled_rate(network, tolerance, generator, splits=False)
-        floor = best - 4 * best.error - tolerance
         parts = [group for group in _view.components(network) if len(group) > 1]
-        return (
-            best,
-            floor,
-            sum(x >= floor for x in lasting.each_part(network, parts, pair.growth_rate)),
-        )
+        ceilings = lasting.each_part(network, parts, pair.growth_rate)
+        if network.size > LARGE:  # no patch outlasts the whole, and the best often beats all rivals
+            importance = rough_modes(network, min(max(ceilings), 0.0)).importance
+            (patch,) = _view.parts(network, [np.argsort(importance)[-BY_CELL:]])
+            _, floor, rivals = result = race(patch, ceilings)
+            if rivals == 1 and floor > -network.recovery.min():
+                return result
+        return race(network, ceilings)
 
     def rate_of(part: Network) -> Estimate:
         (best, floor, rivals), ceiling = contest(), pair.growth_rate(part)
@@ -208,6 +254,6 @@ def _ranking(network: Network, generator: np.random.Generator) -> Callable[[Netw
             return ceiling
         if rivals == 1 and floor > -network.recovery.min():
             return best
-        return settled_rate(part, tolerance, generator, splits=True)
+        return rate(part, tolerance, splits=True)
 
     return rate_of

@@ -18,7 +18,8 @@ from .._mixture import Mixture
 from .._network import Network
 from .._results import Outbreak
 from ._doubt import UNSEEN, largest_outbreaks, score
-from ._runs import STREAMS, Job, advance, finish, new_watch, new_work, shares, streams
+from ._pilot import unless_endless
+from ._runs import STREAMS, Job, finish, new_watch, new_work, shares, streams
 from ._tables import check_size, network_tables, sample_tables
 
 _BLOCK = 2**14  # sites, or times, in the samples that are tabulated together
@@ -63,6 +64,11 @@ def evolve(
     Outbreak
         I(t), the survival probability and, on a lattice, R²(t), each with one standard error.
         Values at different times come from the same runs, so their errors are correlated.
+
+    Raises
+    ------
+    ValueError
+        If the first runs show a large endemic outbreak that would take days to follow.
 
     Notes
     -----
@@ -283,7 +289,7 @@ def _sample_sums(
     work = new_work(tables, len(watch.times), runs - quick, generator)
     if by_node:
         work = work._replace(cases=np.zeros((len(watch.times), tables.sites)))
-    yield from advance(tables, watch._replace(skips_quick=in_bulk), work)
+    yield from unless_endless(tables, watch._replace(skips_quick=in_bulk), work)
     sums = work.sums.cumsum(axis=1)[:, :-1]
     sums[sums[:, :, 4] == 0] = 0.0  # no rounding error may outlive the runs
     if in_bulk:

@@ -16,16 +16,33 @@ from .._network import Network, assemble
 from .._results import Estimate
 from . import _splitting
 from ._chart import Chart
+from ._pilot import PILOTED, Sight, pilot
 from ._population import MAX_EVENTS, Engine, OverBudgetError, jackknife, leave_one_out, summed
-from ._settling import LEAST_STEPS, Schedule, drift, duration, prepare
+from ._settling import (
+    CAUTION,
+    FORGOTTEN,
+    LEAST_STEPS,
+    Schedule,
+    drift,
+    duration,
+    events_to_last,
+    prepare,
+)
 
 _ISLANDS = 32
-_MAX_EVENTS = 5 * MAX_EVENTS
+RATE_EVENTS = 20 * MAX_EVENTS
 _COARSE = 256  # nodes, above which walkers that no linear level steers may miss a hot spot
+_MANY = 1000  # infected nodes, too many for splitting or for several walkers on an island
 _RARE = 1e-3  # deaths in one step, below which splitting takes over
 
 
-def growth_rate(network: Network | Lattice, tolerance: float = 1e-3, rng: Seed = None) -> Estimate:
+def growth_rate(
+    network: Network | Lattice,
+    tolerance: float = 1e-3,
+    rng: Seed = None,
+    *,
+    max_events: int = RATE_EVENTS,
+) -> Estimate:
     """Estimate the exact rate λ in I(t) ~ exp(λt) from a population that is kept alive.
 
     Outbreaks run side by side with weights, and light ones are replaced by copies of heavy ones, so
@@ -43,11 +60,14 @@ def growth_rate(network: Network | Lattice, tolerance: float = 1e-3, rng: Seed =
         The largest standard error to accept, in the unit of the rates. The work grows as its
         inverse square.
     rng : int or numpy.random.Generator, optional
+    max_events : int
+        The most events to simulate. The default takes about ten minutes.
 
     Raises
     ------
     RuntimeError
-        If the tolerance would take more than some minutes. The message says what is known.
+        If the first seconds show that it may take more than ``max_events``. The message says what
+        is known.
 
     Examples
     --------
@@ -57,29 +77,37 @@ def growth_rate(network: Network | Lattice, tolerance: float = 1e-3, rng: Seed =
     (-26.23, True)
     """
     network, tolerance = as_network(network), _checks.positive(tolerance, "tolerance")
-    return settled_rate(network, tolerance, _checks.generator(rng), splits=True)
+    max_events, generator = _checks.count(max_events, "max_events"), _checks.generator(rng)
+    return settled_rate(network, tolerance, generator, splits=True, max_events=max_events)
 
 
 def settled_rate(
-    network: Network, tolerance: float, generator: np.random.Generator, splits: bool
+    network: Network,
+    tolerance: float,
+    generator: np.random.Generator,
+    splits: bool,
+    max_events: int = RATE_EVENTS,
 ) -> Estimate:
     """Return the growth rate; without ``splits``, that of an endemic network is merely zero."""
     floor = 0.0 - float(network.recovery.min())  # no outbreak dies faster than its slowest node
     cycles = None if floor == 0 else _cycles(network)
     if cycles is None:
         return Estimate(floor)
+    if cycles.size > PILOTED and -floor > 2 * tolerance:
+        _foresee(cycles, tolerance, max_events)
     engine, new_chart, ceiling = prepare(cycles, generator)
     if ceiling - floor < min(1e-9 * -floor, tolerance):
         return _between(floor, max(floor, ceiling))
     found = _between(floor, ceiling)
     with contextlib.suppress(OverBudgetError):
-        for found in _rounds(engine, new_chart(), -cycles.recovery.min(), ceiling, tolerance):
+        bounds = -cycles.recovery.min(), ceiling
+        for found in _rounds(engine, new_chart(), *bounds, tolerance, max_events):
             found = Estimate(max(found, floor), found.error)
             is_rare = (found.error - found) * engine.guide.step < _RARE
             if splits and is_rare and found.error > -0.1 * found:
                 splits = False
                 with contextlib.suppress(RuntimeError):  # then zero is all that can be said
-                    return _lifetime_rate(cycles, tolerance, generator)
+                    return _lifetime_rate(cycles, tolerance, max_events, generator)
             if found.error <= tolerance:
                 return found
             if ceiling - floor <= 2 * tolerance and engine.spent > 3 * 10**7:
@@ -87,21 +115,36 @@ def settled_rate(
     if ceiling - floor <= 2 * tolerance:
         return _between(floor, ceiling)
     raise RuntimeError(
-        f"tolerance={tolerance:g} would take more than {_MAX_EVENTS:.0e} events; so far the growth "
-        f"rate is {found}. Raise tolerance, which is in the unit of the rates"
+        f"tolerance={tolerance:g} may take more than max_events={max_events:.2g}; so far the "
+        f"growth rate is {found}. Raise tolerance, which is in the unit of the rates, or max_events"
     )
 
 
+def _foresee(cycles: Network, tolerance: float, max_events: int) -> None:
+    """Refuse if a large outbreak would have to be followed for too long."""
+    sight = pilot(cycles, max_events / 16 / _ISLANDS, Sight.is_steady)
+    if sight.is_steady() and sight.infected < _MANY:
+        return
+    # The rounds double until the error, which falls as one over their length, is small enough.
+    error = 1.5 / _ISLANDS if sight.is_steady() else 3 * (1 - sight.power) + 0.5
+    time = 2 * error * cycles.recovery.min() / tolerance
+    if CAUTION * events_to_last(sight, _ISLANDS, time) > max_events:
+        raise RuntimeError(
+            f"tolerance={tolerance:g} may take more than max_events={max_events:.2g}: {sight}. "
+            "Raise either, or take pair.growth_rate, a ceiling"
+        )
+
+
 def _rounds(
-    engine: Engine, chart: Chart, floor: float, ceiling: float, tolerance: float
+    engine: Engine, chart: Chart, floor: float, ceiling: float, tolerance: float, max_events: int
 ) -> Iterator[Estimate]:
     """Yield the estimate of each round from the third on, each from fresh runs alone."""
-    schedule, before = Schedule(engine, _MAX_EVENTS), None
+    schedule, before = Schedule(engine, max_events), None
     is_coarse = (
         engine.tables.sites > _COARSE and engine.bins.cell.any() and not len(engine.guide.value)
     )
     while True:
-        tallies, crowds = schedule.run([chart] * _ISLANDS)
+        tallies, crowds = schedule.run([chart.start(schedule.walkers)] * _ISLANDS, chart.guess)
         rate = jackknife(chart.growth(leave_one_out(chart.rates(tallies))))
         moments = np.maximum(
             leave_one_out([tally.moments.sum(axis=0) for tally in tallies]), 1e-300
@@ -111,16 +154,17 @@ def _rounds(
         walkers = summed(tallies, "steps").sum() / schedule.steps
         error = max(rate.error, 1.5 / (walkers * time))  # a rare loss may not have been seen at all
         doubt = chart.learn(tallies, crowds, min(max(rate, floor), ceiling), error)
-        change = math.inf
+        # In this time, hot spots that share a cell or go unseen look alike.
+        change, blur = math.inf, min(-chart.guess, 1 / time) / 2 * is_coarse
         if before and schedule.round > 2 and time >= LEAST_STEPS * engine.guide.step:
             # Outbreaks that still swell or shrink bend ln I(t) too.
-            change = max(drift(rate, before[0]), 2 * drift(size, before[1]) / time)
-            if is_coarse:  # in this time, hot spots that share a cell or go unseen look alike
-                change = max(change, min(-chart.guess, 1 / time) / 2)
+            is_short = schedule.memory() > FORGOTTEN  # then a change is no mere chance
+            swell = abs(size - before[1]) if is_short else drift(size, before[1])
+            change = max(drift(rate, before[0]), 2 * swell / time, blur)
             # A leader that was missed can only have lowered the rate.
             yield Estimate(min(chart.guess + doubt / 2, ceiling), math.hypot(error, doubt, change))
         before = rate, size
-        schedule.grow(error / tolerance, doubt / tolerance, change > 0)
+        schedule.grow(error / tolerance, doubt / tolerance, change > 0, blur / tolerance)
 
 
 def _cycles(network: Network) -> Network | None:
@@ -137,11 +181,13 @@ def _cycles(network: Network) -> Network | None:
     return kept
 
 
-def _lifetime_rate(cycles: Network, tolerance: float, generator: np.random.Generator) -> Estimate:
+def _lifetime_rate(
+    cycles: Network, tolerance: float, max_events: int, generator: np.random.Generator
+) -> Estimate:
     """Split each component that could be endemic."""
     parts = _view.parts(cycles, (group for group in _view.components(cycles) if len(group) > 2))
     rates = [
-        _splitting.decay_rate(part, tolerance, MAX_EVENTS, generator)
+        _splitting.decay_rate(part, tolerance, min(max_events, MAX_EVENTS), generator)
         for part in parts
         if pair.growth_rate(part) > -0.1 * cycles.recovery.min()
     ]

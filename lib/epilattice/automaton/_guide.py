@@ -16,6 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import connected_components
 
 from .. import _view, dilute
 from .._checks import Floats
@@ -24,6 +25,7 @@ from .._kernels.population import accumulate_rows
 from .._network import Network
 from ..pair._dressing import dressed
 
+LARGE = 2000  # nodes, above which there are fewer forks and islands
 CELLS = 128  # the most for steered walkers
 _SWEEPS = 128  # enough to shape each hot spot, too few to choose between good ones
 _RIVALS = 1e-3  # what the other hot spots are worth, beside the leading one
@@ -102,10 +104,16 @@ def forking(network: Network) -> tuple[Guide, Network]:
     matrix.sort_indices()
     degrees = np.diff(matrix.indptr)
     sources = np.repeat(np.arange(network.size), degrees)
-    rare = 2 * _RARE
+    strength, rare = matrix.data * degrees[sources], 2 * _RARE
+    if network.size > LARGE:  # forks slow every step, and help only where there is no way round
+        is_firm = strength >= _RARE * recovery[sources]
+        ends = sources[is_firm], matrix.indices[is_firm]
+        firm = sparse.csr_array((strength[is_firm], ends), matrix.shape)
+        _, part = connected_components(firm, connection="strong")
+        strength[part[sources] == part[matrix.indices]] = np.inf
     while True:  # each fork ends a step, so a large network forks only at its weakest links
         rare /= 2
-        weak = np.flatnonzero(matrix.data * degrees[sources] < rare * recovery[sources])
+        weak = np.flatnonzero(strength < rare * recovery[sources])
         counts = np.bincount(sources[weak], minlength=network.size)
         if rare * np.count_nonzero(counts) <= _FORKS:
             break

@@ -26,7 +26,7 @@ from .._kernels.arrays import Bins, Guide, Tables, Tally
 from .._kernels.draws import BLOCK
 from .._kernels.population import ROW, WALKER, WORDS, classify, live
 from .._results import Estimate
-from ._runs import ATTEMPTS, Job, finish, new_work, streams
+from ._runs import ATTEMPTS, Job, finish, new_work, shares, streams
 
 MAX_EVENTS = 2 * 10**9  # about a minute
 
@@ -70,6 +70,7 @@ class Engine:
         self.tables, self.guide, self.bins, self._generator = tables, guide, bins, generator
         self.count = int(bins.number.max()) + 1  # of bins
         self.spent = 0  # attempts, in all rounds so far
+        self.sizes = np.empty((0, 0))  # mean numbers infected, by island and part of the last round
 
     def lone(self, weights: Floats) -> Crowd:
         """Return one walker on each site, with the given weights."""
@@ -94,20 +95,22 @@ class Engine:
         limit: float,
         guess: float = 0.0,
         by_site: bool = False,
+        parts: int = 1,
     ) -> tuple[list[Tally], list[Crowd]]:
         """Run one island for each start; return what they measured, and their last walkers.
 
         Weights are divided by exp(``guess`` × time), which keeps all times on a par. If the
         round would take ``spent`` past ``limit``, the first island to show it raises.
         """
+        allowed, lengths = (limit - self.spent) / len(starts), shares(steps, parts).tolist()
         jobs = (
-            self._island(
-                start, steps, (limit - self.spent) / len(starts), float(guess), by_site, stream
-            )
+            self._island(start, lengths, allowed, float(guess), by_site, stream)
             for start, stream in zip(starts, streams(self._generator, len(starts)), strict=True)
         )
-        tallies, crowds, spent = zip(*finish(jobs, "steps", len(starts) * steps), strict=True)
-        self.spent += sum(spent)
+        results = finish(jobs, "steps", len(starts) * steps)
+        tallies, crowds, spent, sums = zip(*results, strict=True)
+        looks, infected = np.diff(sums, axis=1, prepend=0.0).T[:2]
+        self.spent, self.sizes = self.spent + sum(spent), (infected / (looks + 1e-300)).T
         return list(tallies), list(crowds)
 
     def _slack(self) -> Indices:
@@ -116,12 +119,12 @@ class Engine:
     def _island(
         self,
         start: Start,
-        steps: int,
+        lengths: list[int],
         allowed: float,
         guess: float,
         by_site: bool,
         generator: np.random.Generator,
-    ) -> Job[tuple[Tally, Crowd, int]]:
+    ) -> Job[tuple[Tally, Crowd, int, list[Floats]]]:
         work = new_work(self.tables, 0, [], generator)
         work = work._replace(words=np.empty(WORDS * BLOCK, np.uint64))
         flows, moments, by_cell = (
@@ -130,24 +133,22 @@ class Engine:
         rows, seen = np.zeros(self.count, ROW), np.zeros(self.tables.sites * by_site)
         tally = Tally(flows, rows, moments, seen, by_cell, self._slack())
         model = self.tables, self.guide, self.bins, work, tally, guess
-        (crowd, *counts), spent = start, 0
-        budget = math.ceil(ATTEMPTS / self.tables.effort**1.5)
-        while steps:
-            sites, walkers, left, attempts = live(*model, *crowd, *counts, steps, budget)
-            if not tally.rows["weight"].sum() < 1e100:
-                raise RuntimeError("the population's weights have overflowed: try another rng")
-            yield steps - left
-            loaded = (steps - left) * walkers["last"].max(initial=0)  # each sets its links anew
-            attempts = round(attempts * self.tables.effort + loaded * (self.tables.effort - 1))
-            crowd, steps, spent = (
-                Crowd(sites, walkers),
-                left,
-                spent + attempts,
-            )
-            if spent > 1.5 * allowed:
-                raise OverBudgetError
+        (crowd, *counts), spent, sums = start, 0, []
+        budget, effort = math.ceil(ATTEMPTS / self.tables.effort**1.5), self.tables.effort
+        for steps in lengths:
+            while steps:
+                sites, walkers, left, attempts = live(*model, *crowd, *counts, steps, budget)
+                if not tally.rows["weight"].sum() < 1e100:
+                    raise RuntimeError("the population's weights have overflowed: try another rng")
+                yield steps - left
+                loaded = (steps - left) * walkers["last"].max(initial=0)  # each sets its links anew
+                crowd, steps = Crowd(sites, walkers), left
+                spent += round(attempts * effort + loaded * (effort - 1))
+                if spent > 1.5 * allowed:
+                    raise OverBudgetError
+            sums.append(moments.sum(axis=0))
         end = crowd.walkers["last"].max(initial=0)
-        return tally, Crowd(crowd.sites[:end].copy(), crowd.walkers.copy()), spent
+        return tally, Crowd(crowd.sites[:end].copy(), crowd.walkers.copy()), spent, sums
 
 
 def pooled(crowds: Sequence[Crowd]) -> Crowd:

@@ -107,21 +107,20 @@ def advance(tables: Tables, watch: Watch, work: Work) -> Job[None]:
     """Do all the runs in ``work``, yielding how many have been done since the last yield."""
     place, reported = work.place[0], 0.0
     while not place["finished"]:
-        _turn(tables, watch, work)
+        turn(tables, watch, work)
         done = place["done"] + (place["time"] / watch.times[-1] if place["infected"] else 0.0)
         done = max(reported, done if math.isfinite(done) else 0.0)
         yield float(done - reported)
         reported = done
 
 
-def _turn(tables: Tables, watch: Watch, work: Work) -> None:
-    """Make ``ATTEMPTS`` attempts, in blocks while the outbreak is large.
+def turn(tables: Tables, watch: Watch, work: Work, budget: int = ATTEMPTS) -> None:
+    """Make so many attempts, in blocks while the outbreak is large.
 
     Blocks use the random numbers in another order, so to move their limit changes stored results.
     """
     place = work.place[0]
     large = max(2 * LEAST, min(tables.sites // 8, 32 * LEAST)) if len(work.runs) == 1 else NEVER
-    budget = ATTEMPTS
     while (budget := attempt(tables, watch, work, budget, large)) > 0 and not place["finished"]:
         n, until = int(place["infected"]), watch.times[place["next"]]
         if tables.is_plain:

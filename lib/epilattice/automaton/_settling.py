@@ -17,11 +17,18 @@ from ..pair._dressing import dressed
 from ._bins import by_place, by_size
 from ._chart import BY_CELL, Chart
 from ._guide import Modes, forking, pair_modes, rough_modes, steering
-from ._population import Crowd, Engine, OverBudgetError, pooled, summed
+from ._pilot import STILL, Sight
+from ._population import Crowd, Engine, OverBudgetError, Start, pooled, summed
 from ._tables import network_tables
 
 LEAST_STEPS = 32  # full steps in a round that counts; forks and fast events cut steps short
 _TRIAL = 5 * 10**7  # events before the pace is trusted: while a leader is sought, errors fall fast
+_SOON = 25 * 10**7  # events; a few seconds
+CAUTION = 4.0  # how many times dearer than foreseen a question may turn out
+_PARTS = 16  # of a round, for its memory
+FORGOTTEN = 0.55  # the memory of a round of some six relaxation times; a far shorter one has 0.75
+_STEP_EVENTS = 2e4  # for one island, unless its outbreaks are so large that it has but one
+FEW = 16  # nodes; on no more, the bins can follow every hot spot
 _SMALL = 32  # nodes, each of which can be a cell
 
 
@@ -74,30 +81,77 @@ def _hot_spots(network: Network) -> Modes | None:
 
 
 class Schedule:
-    """The length and the width of each round. Both grow, so that no bias outlasts the noise."""
+    """The length and the width of each round. Both grow, so that no bias outlasts the noise.
 
-    def __init__(self, engine: Engine, max_events: int) -> None:
-        self._engine, self._max_events, self._spent = engine, max_events, 0
-        self.round, self.steps, self._walkers = 1, 16, 64.0
+    It gives up early if the work foreseen, times ``caution``, is more than ``max_events``. Later,
+    with seconds already spent, only the work itself must be.
+    """
+
+    def __init__(
+        self, engine: Engine, max_events: int, caution: float = CAUTION, is_lone: bool = False
+    ) -> None:
+        self._engine, self._max_events, self._caution = engine, max_events, caution
+        self._is_lone, self._spent = is_lone, engine.spent  # one walker an island only lengthens
+        self.round, self.steps, self.walkers = 1, 16, 64.0
 
     def run(
-        self, charts: Sequence[Chart], by_site: bool = False
+        self, starts: Sequence[Start], guess: float, by_site: bool = False
     ) -> tuple[list[Tally], list[Crowd]]:
-        """Run a round, with one island for each entry in ``charts``."""
-        starts = [chart.start(self._walkers) for chart in charts]
-        return self._engine.run(starts, self.steps, self._max_events, charts[0].guess, by_site)
+        """Run a round, with one island for each start.
 
-    def grow(self, noise: float, doubt: float, is_drifting: bool) -> None:
-        """Plan the next round, given by what factors two parts of the error are too large."""
+        Its memory is measured where the bins cannot follow all that is slow. Where they can, the
+        flows are solved, and that calls for wide rounds, not long ones.
+        """
+        engine = self._engine
+        followed = FEW if by_site and not engine.bins.group.any() else BY_CELL
+        is_timed = self._is_lone or engine.tables.sites > followed
+        parts = _PARTS if is_timed and not len(engine.guide.value) else 1
+        return engine.run(starts, self.steps, self._max_events, guess, by_site, parts)
+
+    def memory(self, is_shared: bool = False) -> float:
+        """Return the correlation of the number infected in one part of the last round and the next.
+
+        Near a threshold a large outbreak shrinks as a power of the time. From round to round that
+        is soon lost in the noise, but within a round it still shows as a slow wandering. About a
+        mean that ``is_shared`` by the islands, any lasting difference between them shows too.
+        """
+        sizes = self._engine.sizes
+        offsets = np.log(np.maximum(sizes[sizes[:, -1] > 0] if self._is_lone else sizes, 1.0))
+        offsets -= offsets.mean(axis=None if is_shared else 1, keepdims=True)
+        if np.mean(offsets**2) < STILL**2:
+            return 0.0
+        products = np.sum(offsets[:, 1:] * offsets[:, :-1])
+        return float(products / np.sum(offsets**2))
+
+    def grow(self, noise: float, doubt: float, is_drifting: bool, brevity: float = 0.0) -> None:
+        """Plan the next round, given by what factors two parts of the error are too large.
+
+        ``brevity`` is the factor by which the rounds are known to be too short.
+        """
         spent, self._spent = self._engine.spent - self._spent, self._engine.spent
-        margin = 1 if self._spent > min(_TRIAL, self._max_events / 16) else 1000
-        if self.round > 2 and self._spent + spent * noise**2 > margin * self._max_events:
+        is_short = self.memory() > FORGOTTEN  # then its noise says little of later rounds
+        caution = self._caution if self._spent < _SOON else 1.0 - is_short
+        if self._spent <= min(_TRIAL, self._max_events / 16):
+            caution /= 1000
+        foreseen = caution * spent * max(noise**2, brevity)
+        if self.round > 2 and self._spent + foreseen > self._max_events:
             raise OverBudgetError
         # Doubt falls mostly because the walkers are placed better, so it calls for fewer of them.
         more = min(max((noise**2 + min(doubt, 1.2) ** 2) / 0.64, 2), 4 if self.round < 3 else 6)
-        longer = max(math.sqrt(more), 2 if is_drifting else 1)
+        more = 2 if is_short else more
+        longer = (
+            more if self._is_lone or is_short else max(math.sqrt(more), 2 if is_drifting else 1)
+        )
+        if self._is_lone and self.round == 1:  # as many events as a team would take
+            longer *= max(self.walkers / (1 + self._engine.sizes[:, -1].mean() / 64), 1)
         self.round, self.steps = self.round + 1, math.ceil(self.steps * longer)
-        self._walkers *= max(more / longer, 1)
+        self.walkers *= max(more / longer, 1)
+
+
+def events_to_last(sight: Sight, islands: int, time: float) -> float:
+    """Foresee the events of all rounds up to such a time, or up to the first round that counts."""
+    time = max(time, 3.5 * LEAST_STEPS)
+    return islands * max(sight.events_until(time), _STEP_EVENTS * time)
 
 
 def duration(tallies: Sequence[Tally], steps: int) -> float:

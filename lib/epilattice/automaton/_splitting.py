@@ -10,6 +10,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 from scipy.linalg import lu_solve
@@ -18,13 +19,14 @@ from scipy.sparse import csr_array
 from scipy.sparse.csgraph import connected_components
 
 from .._checks import Floats, Indices
-from .._kernels.arrays import Bins, Tally
+from .._kernels.arrays import Tally
 from .._kernels.population import EMPTY
 from .._network import Network
 from .._numerics.basins import eliminated
 from .._results import Estimate
 from ._bins import by_progress
 from ._guide import forking
+from ._pilot import pilot
 from ._population import Crowd, Engine, OverBudgetError, Start, jackknife_error, pooled, summed
 from ._settling import drift
 from ._tables import network_tables
@@ -32,6 +34,7 @@ from ._tables import network_tables
 _ISLANDS = 16
 _SCOUTS = 8  # walkers in each bin, until the way to extinction has been found
 _FEW_STEPS = 50  # bins that lead nowhere after so few steps have only just been found
+_DESCENT = 1 / 16  # of the events, at most, to find the way to extinction
 _LONGEST = 1e290
 
 
@@ -170,7 +173,7 @@ def _measure(
     """Return a time that ``answer`` reads off the chain, and the last chain."""
     bins, notes = engine.bins, ["none was followed far enough to say more"]
     try:
-        crowd, data, scouts = _descend(engine, max_events / 16, notes)
+        crowd, data, scouts = _descend(engine, _DESCENT * max_events, notes)
         levels = min(len(bins.edges) * (bins.group.max() + 1), len(data.bins))
         steps, walkers = max(64, levels), max(512, 1.5 * scouts * len(data.bins))
         before: Estimate | None = None
@@ -204,11 +207,15 @@ def _measure(
             before = found
             steps, walkers = math.ceil(1.5 * steps), walkers * min(max(shortfall, 1), 2.5)
     except OverBudgetError:
-        raise RuntimeError(
-            f"outbreaks here last too long to time within max_events={max_events:.2g}, even by "
-            f"splitting; {notes[-1]}. The network may be endemic, and automaton.endemic then "
-            "describes it. For a closer time, raise max_events or tolerance"
-        ) from None
+        raise _too_long(max_events, notes[-1]) from None
+
+
+def _too_long(max_events: int, known: str) -> RuntimeError:
+    return RuntimeError(
+        f"outbreaks here last too long to time within max_events={max_events:.2g}, even by "
+        f"splitting; {known}. The network may be endemic, and automaton.endemic then describes it. "
+        "For a closer time, raise max_events or tolerance; near the threshold, lower runs"
+    )
 
 
 def _descend(engine: Engine, limit: float, notes: list[str]) -> tuple[Crowd, _Round, float]:
@@ -237,8 +244,15 @@ def _checked(data: _Round) -> tuple[Chain, float]:
     return chain, lifetime
 
 
-def _engine(network: Network, bins: Bins, generator: np.random.Generator) -> Engine:
-    guide, forked = forking(network)
+def _engine(
+    network: Network, max_events: int, generator: np.random.Generator, **restart: Any
+) -> Engine:
+    limit = _DESCENT * max_events
+    if network.size > (most := math.sqrt(limit) / 10):  # n infected take many times n² events
+        sight = pilot(network, 2 * limit / _ISLANDS / _SCOUTS, lambda seen: seen.infected < most)
+        if sight.infected > most:
+            raise _too_long(max_events, str(sight))
+    bins, (guide, forked) = by_progress(network)._replace(**restart), forking(network)
     return Engine(network_tables(forked), guide, bins, generator)
 
 
@@ -248,7 +262,7 @@ def decay_rate(
 ) -> Estimate:
     """Return the growth rate of an endemic network, to 10% and to ``tolerance``."""
     time, _ = _measure(
-        _engine(network, by_progress(network), generator),
+        _engine(network, max_events, generator),
         lambda chain: chain.slowest()[0],
         lambda lifetime: min(0.1, tolerance * lifetime),
         max_events,
@@ -265,7 +279,7 @@ def mean_time(
     generator: np.random.Generator,
 ) -> tuple[Estimate, float]:
     """Return the mean time to extinction, and the longest mean time from any bin."""
-    engine = _restarting(network, seeds, generator)
+    engine = _restarting(network, seeds, max_events, generator)
     time, chain = _measure(engine, lambda chain: chain.mean()[0], lambda _: tolerance, max_events)
     return time, float(chain.total(chain.times).max())
 
@@ -285,7 +299,7 @@ def late_quantile(
     ``plateau`` holds a horizon, the share of plain runs alive then, and the share that ended in the
     second half of that time.
     """
-    (horizon, alive, ended), engine = plateau, _restarting(network, seeds, generator)
+    (horizon, alive, ended), engine = plateau, _restarting(network, seeds, max_events, generator)
     time, chain = _measure(
         engine, lambda c: c.quantile(probability, horizon, alive), lambda _: tolerance, max_events
     )
@@ -300,8 +314,8 @@ def late_quantile(
     return Estimate(time, error) if math.isfinite(error) else Estimate(math.nan)
 
 
-def _restarting(network: Network, seeds: Indices | None, generator: np.random.Generator) -> Engine:
-    bins = by_progress(network)._replace(restarts=True)
-    if seeds is not None:
-        bins = bins._replace(seeds=seeds.astype(np.int32))
-    return _engine(network, bins, generator)
+def _restarting(
+    network: Network, seeds: Indices | None, max_events: int, generator: np.random.Generator
+) -> Engine:
+    sites = np.array([] if seeds is None else seeds, np.int32)
+    return _engine(network, max_events, generator, restarts=True, seeds=sites)

@@ -10,19 +10,29 @@ from numpy.polynomial.polynomial import polyder, polyval, polyvander
 from scipy.special import chdtrc
 
 from .. import _checks, _view, dilute
-from .._checks import Seed
+from .._checks import Floats, Seed
 from .._lattice import Lattice, as_network
 from .._network import Network
 from .._numerics import lasting
-from .._results import Estimate
-from ._endemic import UnsettledError, lasting_state
+from .._numerics.threads import map_threads
+from .._results import Endemic, Estimate
+from ._endemic import Goal, UnsettledError, lasting_state, settling_events
+from ._pilot import PILOTED, Sight, half_full, pilot, relaxation, steepest_rise
 from ._population import MAX_EVENTS
+from ._settling import FEW
 
 _STRIDE = math.log(1.3)
 _SHOULDER = 0.75  # of the peak's height: the fit reaches down to here
 _GLANCE = 0.3  # the relative error of a first look at a susceptibility
 _ROUGH = 0.05  # and of one that may be the peak
-_LEAST = 4000  # events for each node: about two looks at a network that is half infected
+_FAIR = 0.15  # and of one within a single peak, whose place a fit will give
+_MEMORY = 0.68  # of a last round: the susceptibility forgets the start sooner than the size does
+_LOOK = 2000  # events for each node: three rounds on eight islands, with half of them infected
+_LOOKS = 10  # in a search, at that price or at the price near the peak
+_PACE = 1.25e7  # events of a search, for each lifetime that outbreaks near the peak take to relax
+_CAUTION = 8.0  # how many times dearer than foreseen a search may turn out
+_JAGGED = 256  # nodes; on no more, each rare region may give a peak of its own
+_UNEVEN = 10**4  # nodes; on more, one run meets enough rare regions to show how slow they are
 
 
 def threshold(
@@ -30,13 +40,13 @@ def threshold(
     tolerance: float = 0.01,
     rng: Seed = None,
     *,
-    max_events: int = 5 * MAX_EVENTS,
+    max_events: int = 20 * MAX_EVENTS,
 ) -> Estimate:
     """Estimate the factor on all infection rates at which the susceptibility peaks.
 
     Above 1, the network is below its threshold. The susceptibility is the variance of the number
-    infected over its mean, in the quasi-stationary state. The search starts at the dilute
-    threshold and goes up until a third of the nodes are infected and the susceptibility is falling.
+    infected over its mean, in the quasi-stationary state. The search reaches from the dilute
+    threshold to where a third of the nodes are infected and the susceptibility is falling.
     Where a hub and the bulk give two peaks, the higher is returned, as in ``master.threshold``.
 
     The error is that of the peak's place on this network. On a larger one of the same kind, the
@@ -50,15 +60,15 @@ def threshold(
         The largest standard error to accept, relative to the factor.
     rng : int or numpy.random.Generator, optional
     max_events : int
-        The most events to simulate. The default takes some minutes.
+        The most events to simulate. The default takes about ten minutes.
 
     Raises
     ------
     ValueError
         If there is no threshold, because a node never recovers or the links form no cycle.
     RuntimeError
-        If ``max_events`` will not do: at once if the size or the tolerance shows that, and
-        otherwise when the search does. The message says where the peak is known to lie.
+        If trial runs near the peak show that it may take more than ``max_events``. Should the
+        search use them up all the same, the message says where the peak is known to lie.
 
     Examples
     --------
@@ -69,25 +79,19 @@ def threshold(
     network, tolerance = as_network(network), _checks.positive(tolerance, "tolerance")
     max_events, generator = _checks.count(max_events, "max_events"), _checks.generator(rng)
     lasting.check_threshold(network)
-    if max_events < _LEAST * network.size:
-        raise RuntimeError(
-            f"the peak of the susceptibility of {network.size:,} nodes takes more than "
-            f"{_LEAST * network.size:.1g} events to find: raise max_events={max_events:.2g}, or "
-            "take pair.threshold, a lower bound"
-        )
-    curve = _Curve(network, max_events, generator)
-    _scan(curve, math.log(dilute.threshold(network)))
+    if max_events < _CAUTION * _LOOKS * _LOOK * network.size:
+        raise _too_dear(max_events, f"the network has {network.size:,} nodes. Raise max_events")
+    curve, lowest = _Curve(network, max_events, generator), math.log(dilute.threshold(network))
+    _scan(curve, lowest, _start(network, lowest, tolerance, max_events))
     low, high = _shoulders(curve, tolerance)
     if high - low <= 4 * tolerance:  # too sharp to resolve, and no need to
         middle = math.exp((low + high) / 2)
         return Estimate(middle, middle * (high - low) / 4)
-    noise = min(_ROUGH, 1.5 * tolerance / (high - low))
+    noise = _noise(tolerance, high - low)
     while True:
-        prices = [price for x, price in curve.prices.items() if low < x < high]
-        if 7 * min(prices, default=0.0) / (noise * curve.height()) ** 2 > curve.left:
-            raise curve.refusal()
-        for done, x in enumerate(np.linspace(low, high, 7)):
-            if not curve.measure(x, noise, 1 + 2 * max(curve.left, 0) // (7 - done)):
+        curve.foresee(low, high, noise)
+        for done, x in enumerate(np.linspace(low, high, 7).tolist()):
+            if not curve.measure(x, noise, 1 + 2 * max(curve.left, 0) // (7 - done), least=0.0):
                 raise curve.refusal()
         peak, fits = _summit(curve, low, high, 5)
         if peak.error > tolerance:  # so noisy that the higher terms are lost in it
@@ -101,6 +105,67 @@ def threshold(
             noise *= min(max(tolerance / peak.error, 0.4), 0.8)
 
 
+def _noise(tolerance: float, width: float) -> float:
+    """Return the relative error of seven points that will place a peak of this width."""
+    return min(_FAIR, 1.5 * tolerance / width)
+
+
+def _start(network: Network, lowest: float, tolerance: float, max_events: int) -> float:
+    """Return where to begin the search, having refused if the peak is too slow to settle."""
+    size, step = max(map(len, _view.components(network))), min(max(tolerance, 0.01), 0.1)
+    is_uneven = size > FEW and network.size <= _UNEVEN and not _view.is_homogeneous(network)
+    if size <= PILOTED and not is_uneven:
+        return lowest
+    peak, width = steepest_rise(network, lowest, step)  # short runs cannot place it better
+    start = lowest
+    if size > PILOTED:
+        start = peak + 3 * step
+        # A broad peak calls for less noise than a tenth, and a sharp one for points nearer to it.
+        dearer = max(1, (0.1 / _noise(tolerance, width)) ** 2, (step / tolerance) ** 1.5)
+        _try_settling(network, math.exp(start), dearer, max_events)
+    if is_uneven:
+        places = peak + max(width / 2, 1.5 * step, 0.03) * np.arange(-2, 4)
+        times = _try_emptying(network, places, {}, max_events)
+        if size <= _JAGGED:
+            top = half_full(network, peak, _STRIDE)
+            _try_emptying(network, np.linspace(places[0], top, 8)[1:-1], times, max_events)
+    return start
+
+
+def _try_settling(network: Network, factor: float, dearer: float, max_events: int) -> None:
+    """A third of the events that the size needs gives the susceptibility to about a tenth."""
+    sight = pilot(_view.scaled(network, factor), max_events / 800, Sight.has_settled)
+    if max_events < _CAUTION * _LOOKS * settling_events(network, sight) / 3 * dearer:
+        why = f"near it, at the factor {factor:.3g} and {sight}"
+        raise _too_dear(max_events, f"{why}. Raise tolerance or max_events")
+
+
+def _try_emptying(
+    network: Network, places: Floats, times: dict[float, float], max_events: int
+) -> dict[float, float]:
+    """Add the relaxation times at these places to those known; refuse if two are too long.
+
+    With strong disorder, a run can seem settled long before its rare regions have emptied.
+    """
+    longest, factors = max_events / (_CAUTION * _PACE), np.exp(places).tolist()
+    found = map_threads(
+        lambda x: relaxation(_view.scaled(network, x), 40 * longest, max_events / 3000), factors
+    )
+    times = times | dict(zip(factors, found, strict=True))
+    slow = sorted(times, key=times.__getitem__)[-2]  # the slowest place may never be needed
+    if times[slow] > longest:
+        why = f"outbreaks go on shrinking for {times[slow]:,.0f} lifetimes. Raise max_events"
+        raise _too_dear(max_events, f"at the factor {slow:.3g}, {why}")
+    return times
+
+
+def _too_dear(max_events: int, why: str) -> RuntimeError:
+    return RuntimeError(
+        f"the peak of the susceptibility may take more than max_events={max_events:.2g} to place: "
+        f"{why}, or take pair.threshold, a lower bound"
+    )
+
+
 class _Curve:
     """The susceptibilities measured so far, against the logarithm x of the factor.
 
@@ -111,38 +176,41 @@ class _Curve:
     def __init__(self, network: Network, budget: int, generator: np.random.Generator) -> None:
         self._network, self._generator, self._budget, self.left = network, generator, budget, budget
         self.points: list[tuple[float, Estimate]] = []
-        self.ration = max(budget // 64, _LEAST * network.size)
+        self.ration = max(budget // 128, 2 * _LOOK * network.size)
         self.failed: dict[float, int] = {}  # the ration that did not do, by place
         self.prices: dict[float, float] = {}  # the events that an error of 1 would take, by place
-        self.share = 0.0  # infected in the last measurement, of the nodes that can be
 
-    def measure(self, x: float, noise: float, ration: int = 0) -> bool:
-        """Add a point, known to this share of the peak or to lie well below; say if that worked."""
+    def measure(
+        self, x: float, noise: float, ration: int, least: float = _SHOULDER
+    ) -> Endemic | None:
+        """Add a point known to ``noise``, or to lie below ``least``, both shares of the peak."""
         peak, left = self.height(), self.left
 
         def shortfall(infected: Estimate, height: Estimate) -> float:
             scale = max(height, peak) + 1e-300
-            enough = max(noise * scale, 0 if ration else (_SHOULDER * peak - height) / 3)
+            enough = max(noise * scale, (least * peak - height) / 3)
             wander = 1 + math.sqrt(infected * scale) / 2  # a larger drift passes for scatter
             return max(height.error / enough, infected.error / wander)
 
-        network, allowed = _view.scaled(self._network, math.exp(x)), ration or self.ration
+        network = _view.scaled(self._network, math.exp(x))
+        goal = Goal(shortfall, misplaced=math.inf, memory=_MEMORY, caution=1.0)
         try:
-            state, spent = lasting_state(
-                network, shortfall, math.inf, min(allowed, left), self._generator
-            )
+            state, spent = lasting_state(network, goal, min(ration, left), self._generator)
         except UnsettledError as error:
-            self.left, self.failed[x] = left - error.spent, allowed
-            if allowed >= left:
+            self.left, self.failed[x] = left - error.spent, ration
+            if ration >= left:
                 raise self.refusal() from error
-            return False
+            return None
         assert state.susceptibility is not None
         self.left, self.prices[x] = self.left - spent, spent * state.susceptibility.error**2
         self.points.append((x, state.susceptibility))
-        self.share = state.infected / np.count_nonzero(
-            state.probabilities_error + state.probabilities
-        )
-        return True
+        return state
+
+    def foresee(self, low: float, high: float, noise: float) -> None:
+        """Refuse if seven points between these places would cost too much at this noise."""
+        prices = [price for x, price in self.prices.items() if low < x < high]
+        if 7 * min(prices, default=0.0) / (noise * self.height()) ** 2 > self.left:
+            raise self.refusal()
 
     def refusal(self) -> RuntimeError:
         known = "pair.threshold is a lower bound"
@@ -186,18 +254,30 @@ def _least(height: Estimate) -> float:
     return height - 2 * max(height.error - _ROUGH * height, 0.0)
 
 
-def _scan(curve: _Curve, start: float) -> None:
-    """Step up from the dilute threshold until the peaks are behind."""
-    x, stride, has_settled = start, _STRIDE, True
+def _scan(curve: _Curve, lowest: float, start: float) -> None:
+    """Step down from ``start`` until no peak can be as high, then up until the peaks are behind."""
+    for x in np.arange(start, lowest - _STRIDE / 2, -_STRIDE).tolist():
+        if state := curve.measure(x, _GLANCE, curve.ration):
+            # Their sum is the outbreak that an infected node finds itself in. It can only shrink.
+            parts = state.infected, curve.latest()[x]
+            if sum(part + 2 * part.error for part in parts) < curve.height():
+                break
+    x, stride, share, has_settled = start, _STRIDE / 2, 0.0, True
     while x < start + 40:
-        had_settled, has_settled = has_settled, curve.measure(x, _GLANCE)
-        if not (had_settled or has_settled):  # one peak cannot slow them both
+        is_low = curve.has_fallen(curve.latest()[x], 0.5)
+        # The fuller a network, the dearer it is to look at, so the last stride must not overshoot.
+        stride = min(2 * stride, (4 if share < 1 / 6 else 1.5) * _STRIDE) if is_low else _STRIDE
+        state = curve.measure(x := x + stride, _GLANCE, curve.ration)
+        if not (state or has_settled):  # one peak cannot slow them both
             curve.ration *= 2
-        height = curve.latest()[x]
-        if has_settled and curve.share > 1 / 3 and curve.has_fallen(height):
+        if state and (share := _share(state)) > 1 / 3 and curve.has_fallen(curve.latest()[x]):
             break
-        stride = min(2 * stride, 4 * _STRIDE) if curve.has_fallen(height, 0.5) else _STRIDE
-        x += stride
+        has_settled = state is not None
+
+
+def _share(state: Endemic) -> float:
+    """Return the share infected, of the nodes that can be."""
+    return float(state.infected / np.count_nonzero(state.probabilities_error + state.probabilities))
 
 
 def _shoulders(curve: _Curve, tolerance: float) -> tuple[float, float]:
@@ -211,17 +291,24 @@ def _shoulders(curve: _Curve, tolerance: float) -> tuple[float, float]:
         places = [
             (a + b) / 2
             for a, b in itertools.pairwise(known)
-            if low <= a < b <= high and bool(known[a]) != bool(known[b]) and b - a > tolerance
+            if low <= a < b <= high
+            and b - a > (tolerance if bool(known[a]) != bool(known[b]) else 0.26 * (high - low))
         ]
-        for gap, x, side in [(inside[0] - low, inside[0], -1), (high - inside[-1], inside[-1], 1)]:
-            places += [x + side * min(gap / 2, 2 * _STRIDE)] * (gap >= 0.26 * (high - low))
-        rough = sorted((x for x in inside if curve.is_rival(known[x])), key=lambda x: -known[x])
+        for end, x, side in [(low, inside[0], -1), (high, inside[-1], 1)]:
+            places += [x + side * 2 * _STRIDE] * math.isinf(end)
+        runs = itertools.groupby(curve.has_fallen(known[x]) for x in inside if known[x])
+        is_single = sum(not has_fallen for has_fallen, _ in runs) == 1
+        enough = _FAIR * max(known[x] for x in inside) * is_single
+        rough = [x for x in inside if curve.is_rival(known[x]) and known[x].error > enough]
         tasks = [(x, _GLANCE) for x in places]
-        tasks += [(x, _ROUGH if known[x] else _GLANCE) for x in rough]
+        shoulder = _SHOULDER * curve.height()  # what seems to lie below is cheapest to make sure of
+        for x in sorted(rough, key=lambda x: (not 0 < known[x] < shoulder, -known[x])):
+            now = known[x].error / max(known[x], curve.height(), 1e-300)
+            tasks.append((x, min(max(now / 2, _ROUGH), _GLANCE)))
         if not tasks:
             return low, high
         if untried := [task for task in tasks if curve.failed.get(task[0], 0) < curve.ration]:
-            curve.measure(*untried[0])
+            curve.measure(*untried[0], curve.ration)
         else:
             curve.ration *= 4
 

@@ -12,7 +12,8 @@ from .. import _checks, _view
 from .._checks import Floats, Seed
 from .._lattice import Lattice, as_network
 from .._network import Network
-from ._runs import advance, finish, new_watch, new_work
+from ._pilot import unless_endless
+from ._runs import finish, new_watch, new_work
 from ._tables import network_tables
 
 _MAX_ENTRIES = 10**9
@@ -80,6 +81,6 @@ def trajectory(
     work = new_work(tables, len(watch.times), [1], generator)._replace(
         lifetimes=np.zeros(1), pictures=np.zeros((len(grid), network.size), np.uint8)
     )
-    finish([advance(tables, watch, work)], "outbreak", 1)
+    finish([unless_endless(tables, watch, work)], "outbreak", 1)
     events, end = int(work.place[0]["events"]), float(work.lifetimes[0]) or None
     return Trajectory(times, work.pictures.view(np.bool_)[order], events, end, network.nodes)

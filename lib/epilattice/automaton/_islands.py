@@ -1,0 +1,91 @@
+"""Two ways to people the islands on which the quasi-stationary state is measured.
+
+A team of walkers sees what is rare, and cannot die out. But for the same events, one walker lives
+some thirty times as long, and only time empties a rare region that the full start has infected.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from .._kernels.arrays import Tally
+from .._network import Network
+from .._results import Estimate
+from ._chart import Chart
+from ._population import Crowd, Engine, Start, jackknife, leave_one_out, summed
+from ._settling import drift, duration
+
+
+class TeamsNeededError(Exception):
+    """Outbreaks end too soon for plain runs, or lie in spots that only rare events would join."""
+
+
+class Loners:
+    """One plain run on each island, from a full network."""
+
+    guess = 0.0
+
+    def __init__(self, engine: Engine, islands: int) -> None:
+        self._crowds = [engine.single(np.arange(engine.tables.sites))] * islands
+        self._bins = engine.count
+        self.infected, self.lasted = Estimate(0.0), 0.0  # in the last round, on average
+
+    def starts(self, walkers: float) -> list[Start]:
+        return [Start(crowd, np.zeros(self._bins)) for crowd in self._crowds]
+
+    def judge(
+        self, infected: Estimate, tallies: Sequence[Tally], crowds: Sequence[Crowd], steps: int
+    ) -> float:
+        """Note what a round has shown, and give up if most of its runs have ended."""
+        self.infected, self.lasted = infected, summed(tallies, "time").sum() / len(tallies)
+        if 2 * sum(map(_is_alive, crowds)) < len(crowds):
+            raise TeamsNeededError
+        return 0.0
+
+    def learn(self, tallies: Sequence[Tally], crowds: Sequence[Crowd], time: float) -> None:
+        """Let each run that has ended go on from a survivor."""
+        spare = filter(_is_alive, crowds)
+        crowds = [crowd if _is_alive(crowd) else next(spare) for crowd in crowds]
+        weights = [crowd.weights(self._bins) for crowd in crowds]
+        self._crowds = [c.reweighted(w / w.sum()) for c, w in zip(crowds, weights, strict=True)]
+
+
+def _is_alive(crowd: Crowd) -> bool:
+    """A run that has ended may leave a trace of weight, from a fork at a weak link."""
+    return bool(crowd.walkers["weight"].sum() > 0.5)
+
+
+class Teams:
+    """Many weighted walkers on each island, which a chart of its own directs."""
+
+    def __init__(self, charts: list[Chart], network: Network, loners: Loners) -> None:
+        self._charts, self._floor, self._loners = charts, -network.recovery.min(), loners
+
+    @property
+    def guess(self) -> float:
+        return self._charts[0].guess
+
+    def starts(self, walkers: float) -> list[Start]:
+        return [chart.start(walkers) for chart in self._charts]
+
+    def judge(
+        self, infected: Estimate, tallies: Sequence[Tally], crowds: Sequence[Crowd], steps: int
+    ) -> float:
+        """Return by what factor a round is too short, if the plain runs have emptied further."""
+        loners = self._loners
+        is_fuller = infected > loners.infected and drift(infected, loners.infected) > 0
+        return is_fuller * 2 * loners.lasted / duration(tallies, steps)
+
+    def learn(self, tallies: Sequence[Tally], crowds: Sequence[Crowd], time: float) -> None:
+        """Each island learns from its own runs alone, so that its mistakes show in the scatter."""
+        charts = self._charts
+        sums = np.array([chart.rates([t])[0] for chart, t in zip(charts, tallies, strict=True)])
+        rate = jackknife(charts[0].growth(leave_one_out(sums)))
+        guess = min(max(rate + rate.error, self._floor), 0.0)  # a lower one would inflate weights
+        for chart, tally, crowd in zip(charts, tallies, crowds, strict=True):
+            chart.learn([tally], [crowd], guess, max(rate.error / 2, 1e-3 / time), is_wary=False)
+        common = np.mean([chart.shares for chart in charts], axis=0)
+        for chart in charts:  # where walkers go biases nothing, so all look where any has found
+            chart.shares = (chart.shares + common) / 2

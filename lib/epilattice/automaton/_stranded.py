@@ -1,0 +1,92 @@
+"""Hot spots that are infected in a result only because the start was full.
+
+A spot that outlasts the rounds, and that nothing reinfects within them, looks steady. Yet in the
+true state it may be empty nearly always. Bins follow a few large spots, but not many or small ones.
+"""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from .. import _view
+from .._checks import Floats, Indices
+from .._kernels.arrays import Bins, Tally
+from .._network import Network
+from .._results import Endemic, Estimate
+
+_SAFE = 0.75  # the power of a mean-field lifetime that a spot is trusted to reach
+_FOLLOWED = 1000  # rounds; flows that are slower drown in the others' errors
+
+
+class Stranded(NamedTuple):
+    """How much of the infection is in doubt, and how long such a spot takes to change."""
+
+    by_site: Floats
+    variance: float = 0.0  # the most that spots which come and go would add to that of the size
+    wait: float = 0.0
+
+    def reason(self, max_events: int) -> str:
+        return (
+            f"{self.by_site.sum():,.0f} infected nodes lie in hot spots that last, or wait to be "
+            f"reinfected, for a time of about {self.wait:.0e}: too long to tell within "
+            f"max_events={max_events:.2g} how often they are infected. Pass the spots one by one"
+        )
+
+    def widen(self, state: Endemic) -> Endemic:
+        """Return the state halfway to that without these spots, with errors that reach both."""
+        half, (infected, chi) = self.by_site / 2, (state.infected, state.susceptibility)
+        assert chi is not None
+        doubt = (self.variance + chi * half.sum()) / infected
+        return Endemic(
+            Estimate(infected - half.sum(), math.hypot(infected.error, half.sum())),
+            state.probabilities - half,
+            np.hypot(state.probabilities_error, half),
+            Estimate(chi, math.hypot(chi.error, doubt)),
+            state.nodes,
+        )
+
+
+def stranded(
+    network: Network, chances: Floats, time: float, bins: Bins, tallies: list[Tally] | None
+) -> Stranded:
+    """Judge the probabilities from a round of this length, with the tallies of its teams, if any.
+
+    One spot must be infected. So may one in each group that most teams saw empty alone. Plain runs
+    are too few to show a spot fading, so with those it is in doubt if even one of them holds it.
+    """
+    links, recovery = _view.matrix(network).tocoo(), network.recovery
+    flux = chances[links.row] * links.data
+    is_busy = flux * time > 1
+    busy = sparse.csr_array((flux[is_busy], (links.row[is_busy], links.col[is_busy])), links.shape)
+    count, spot = connected_components(busy, connection="strong")
+    if count == 1 or recovery.min() == 0:
+        return Stranded(np.zeros(network.size))
+    inflow = np.bincount(spot[links.col], flux * (spot[links.row] != spot[links.col]), count)
+    heights = np.log1p(np.bincount(links.col, flux, network.size) / recovery)
+    logs = np.minimum(np.bincount(spot, chances * heights) / 2, 600.0)  # of each spot's lifetime
+    unit = np.bincount(spot, 1 / recovery) / np.bincount(spot)
+    waits = 1 / (inflow + np.exp(-logs) / unit)
+    is_seen = np.bincount(spot, chances > (0.5 if tallies else 0.03)) > 0
+    is_held = is_seen & (inflow * time < 1) & (8 * waits > time)
+    is_held[np.argmax(logs + np.log(unit))] = False
+    for group in _emptied(bins, tallies) if tallies else ():
+        mine = np.unique(spot[bins.group == group])
+        best = mine[logs[mine].argmax()]
+        is_held[best] &= waits[best] > _FOLLOWED * time
+    sizes, doubt = np.bincount(spot, chances), is_held / (1 + inflow * unit * np.exp(_SAFE * logs))
+    wait = math.exp(np.average(np.log(waits), weights=doubt * sizes + 1e-300))
+    return Stranded(chances * doubt[spot], float(sizes**2 @ np.minimum(doubt, 0.25)), wait)
+
+
+def _emptied(bins: Bins, tallies: list[Tally]) -> Indices:
+    flows = np.mean([tally.flows > 0 for tally in tallies], axis=0) > 0.5
+    keys = np.empty(len(flows), np.intp)
+    keys[bins.number] = np.arange(len(bins.number))[:, None]
+    levels = np.array(np.unravel_index(keys, (len(bins.edges) + 1,) * (bins.group.max() + 1)))
+    before, after = (levels[:, ends] for ends in np.nonzero(flows))
+    return np.flatnonzero(((before > 0) & (after == 0) & after.any(axis=0)).any(axis=1))

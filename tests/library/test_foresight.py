@@ -1,0 +1,120 @@
+"""What the automaton refuses at the start, and what it must not."""
+
+import numpy as np
+import pytest
+from scipy import sparse
+
+import epilattice as el
+from epilattice import automaton
+from epilattice.automaton import _endemic, _growth, _guide, _pilot, _splitting, _threshold
+from tools.calibration.plain import log_normal_ring
+
+
+def row_of_cliques(count, size, link):
+    rates = sparse.block_diag([1 - np.eye(size)] * count, "csr")
+    row = sparse.diags_array(np.full(count * size - 1, link), offsets=1)
+    return el.Network.from_matrix(rates + row + row.T, 1.0)
+
+
+@pytest.mark.parametrize(
+    ("call", "words"),
+    [
+        (lambda: automaton.endemic(el.Lattice((600, 600), 0.413, 1.0)), "still falling.*meanfield"),
+        (lambda: automaton.endemic(el.Lattice((50, 50), 0.6, 1.0), 1e-6), "or tolerance"),
+        (lambda: automaton.growth_rate(el.Lattice((600, 600), 0.413, 1.0), 1e-4), "still falling"),
+        (lambda: automaton.threshold(el.Lattice((50, 50), 1.0, 1.0), 1e-4), r"factor 0\.4"),
+        (lambda: automaton.threshold(log_normal_ring(400, 0.4), 0.05), "go on shrinking"),
+        (lambda: automaton.threshold(log_normal_ring(60, 1.0, 2.0, 1)), "go on shrinking"),
+    ],
+    ids=["critical state", "exact state", "critical rate", "exact peak", "long ring", "short ring"],
+)
+def test_a_pilot_refuses_before_any_population_is_made(call, words, monkeypatch):
+    monkeypatch.delattr(_endemic, "prepare")
+    monkeypatch.delattr(_threshold, "lasting_state")
+    monkeypatch.delattr(_growth, "prepare")
+    with pytest.raises(RuntimeError, match=f"max_events.*{words}"):
+        call()
+
+
+def test_only_the_nodes_that_the_state_needs_are_tried():
+    chain = el.Network.from_matrix(20 * sparse.eye_array(20_000, k=1), 1.0)
+    assert automaton.endemic(chain, rng=0).infected == 1
+
+
+def test_components_that_are_too_slow_to_rank_get_advice_that_helps(monkeypatch):
+    monkeypatch.setattr(_endemic, "RATE_EVENTS", 0)
+    rivals = row_of_cliques(2, 4, 0.0)
+    with pytest.raises(RuntimeError, match=r"components lasts longest.*max_events above 1e\+04"):
+        automaton.endemic(rivals, rng=0, max_events=10**4)
+
+
+def test_a_slow_source_is_not_taken_for_a_stranded_spot():
+    source = el.Network.from_matrix(5 * np.eye(4, k=1), [0.1, 1, 1, 1])
+    state, exact = automaton.endemic(source, rng=0), el.master.endemic(source)
+    error = state.probabilities_error[0]
+    assert abs(state.probabilities[0] - exact.probabilities[0]) < 4 * error < 0.1
+
+
+def test_a_pilot_sees_a_clique_settle_where_mean_field_says():
+    sight = _pilot.pilot(row_of_cliques(1, 300, 0.0), 1e7, _pilot.Sight.has_settled)
+    assert sight.has_settled() and sight.events < 1e7 and sight.power > 0.95
+    assert sight.infected == pytest.approx(300 * (1 - 1 / 299), abs=1)
+
+
+@pytest.mark.parametrize("rate", [100.0, 1000.0])
+def test_pooled_runs_time_the_fading_of_couples(rate):
+    """Beside a clique that stays, each couple lasts an exponential time of mean (3 + rate) / 2."""
+    blocks = [rate * (1 - np.eye(2))] * 20 + [2 * (1 - np.eye(10))]
+    lasting = el.Network.from_matrix(sparse.block_diag(blocks, "csr"), 1.0)
+    # The 40 nodes fall to one above the level, whose own scatter is less, in ln 40 such times.
+    expected = np.log(40) * (3 + rate) / 2
+    assert _pilot.relaxation(lasting, 10 * expected, 5e7) == pytest.approx(expected, rel=0.4)
+
+
+def test_teams_that_would_have_to_outlast_long_plain_runs_are_refused_at_once():
+    with pytest.raises(_endemic.UnsettledError, match="max_events") as caught:
+        automaton.endemic(log_normal_ring(60, 1.686, 2.0, 1), 0.1, rng=0)
+    assert caught.value.spent < 2e8
+
+
+def test_short_runs_find_the_threshold_of_a_lattice_roughly():
+    place, width = _pilot.steepest_rise(
+        el.Lattice((80, 80), 1.0, 1.0).sample(0), np.log(0.25), 0.01
+    )
+    assert np.exp(place) == pytest.approx(0.4122, rel=0.03) and width < 0.1
+
+
+@pytest.mark.parametrize("ask", [automaton.evolve, automaton.trajectory])
+def test_runs_that_would_never_end_are_refused(ask):
+    with pytest.raises(ValueError, match=r"times reaches 1e\+12.*endemic"):
+        ask(el.Lattice((30, 30), 1.0, 1.0), 1e12, range(30), rng=0)
+
+
+def test_a_long_run_may_be_asked_to_go_on_until_it_ends():
+    lattice = el.Lattice((600, 600), 0.405, 1.0)
+    run = automaton.trajectory(lattice, 1e15, range(lattice.size), rng=0)
+    assert run.events > 10**7 and run.extinction_time < 1e5
+
+
+def test_splitting_refuses_a_huge_network_before_it_sorts_the_nodes(monkeypatch):
+    monkeypatch.delattr(_splitting, "by_progress")
+    with pytest.raises(RuntimeError, match="even by splitting; in a trial"):
+        automaton.extinction_time(el.Lattice((600, 600), 1.0, 1.0), rng=0)
+
+
+def test_hot_spots_that_no_run_outlasts_are_not_taken_for_infected():
+    with pytest.raises(RuntimeError, match=r"7\d infected nodes lie in hot spots"):
+        automaton.endemic(row_of_cliques(9, 10, 1e-9), 0.1, rng=0)
+
+
+def test_hot_spots_that_outlast_the_wait_for_reinfection_are():
+    state = automaton.endemic(row_of_cliques(6, 20, 1e-7), rng=0)
+    alone = automaton.endemic(row_of_cliques(1, 20, 0.0), rng=0)
+    assert state.infected == pytest.approx(6 * alone.infected, rel=0.01)
+
+
+def test_a_large_network_forks_only_where_there_is_no_way_round():
+    rates = sparse.lil_array(row_of_cliques(2, 3, 1e-9).infection_matrix())
+    rates[0, 1] = 1e-9
+    guide, _ = _guide.forking(el.Network.from_matrix(sparse.block_diag([rates] * 400), 1.0))
+    assert set(guide.neighbours % 6) == {2, 3}
