@@ -47,7 +47,7 @@ def share(size: int = 10**5) -> Row:
         f"{mine} and {history[duration // 2 :].mean():.4f}",
         f"the peer reads the graph from a file and makes one run of {duration} lifetimes on one "
         "thread, of which we average the second half. That gives no error bar, and the length is "
-        "chosen for it; ours finds its own length, and its error from independent populations",
+        "chosen for it; ours finds its own length, and its error from independent runs",
         limit=5.0,
     )
 
