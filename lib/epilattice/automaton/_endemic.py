@@ -21,7 +21,7 @@ from ._guide import LARGE, rough_modes
 from ._islands import Loners, Teams, TeamsNeededError
 from ._pilot import PILOTED, Sight, pilot
 from ._population import MAX_EVENTS, Engine, OverBudgetError
-from ._reading import Reading
+from ._reading import FROZEN, Reading
 from ._settling import (
     CAUTION,
     FEW,
@@ -169,7 +169,7 @@ def _rounds(
         schedule.walkers *= goal.wider
     with contextlib.suppress(OverBudgetError):
         while True:
-            tallies, crowds = schedule.run(islands.starts(schedule.walkers), islands.guess, True)
+            tallies, crowds = islands.run(schedule)
             now, time = Reading(tallies), duration(tallies, schedule.steps)
             brevity = islands.judge(now.infected, tallies, crowds, schedule.steps)
             past = schedule.memory(is_shared=True) if is_lone else 0.0
@@ -193,6 +193,9 @@ def _rounds(
                     rounds = max(spots.wait / time, spots.by_site.sum() / fall)
                     if rounds > affordable or engine.bins.group.any():
                         raise TeamsNeededError  # whose bins may see such a spot empty
+                has_mixed = past <= FROZEN and spots.by_site.sum() <= now.infected.error / 2
+                if isinstance(islands, Loners) and has_mixed and part.size > FEW:
+                    islands.forgetting = schedule.steps
             if is_met:
                 state = spots.widen(Endemic(infected, shares, errors, chi, part.nodes))
                 assert state.susceptibility is not None

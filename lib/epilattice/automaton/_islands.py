@@ -15,7 +15,7 @@ from .._network import Network
 from .._results import Estimate
 from ._chart import Chart
 from ._population import Crowd, Engine, Start, jackknife, leave_one_out, summed
-from ._settling import drift, duration
+from ._settling import Schedule, drift, duration
 
 
 class TeamsNeededError(Exception):
@@ -23,29 +23,47 @@ class TeamsNeededError(Exception):
 
 
 class Loners:
-    """One plain run on each island, from a full network."""
+    """One plain run on each island, from a full network.
 
-    guess = 0.0
+    A tolerance may call for more time than a run lasts. If runs have been seen to forget their
+    start well before they end, each island then makes several, in *heats*. Copies of survivors
+    would save the time of forgetting, but tie the islands together and so shrink the error.
+    """
 
     def __init__(self, engine: Engine, islands: int) -> None:
         self._crowds = [engine.single(np.arange(engine.tables.sites))] * islands
         self._bins = engine.count
+        self._full = self._starts()
+        self.forgetting = 0  # the steps of the last round that has shown them to forget
         self.infected, self.lasted = Estimate(0.0), 0.0  # in the last round, on average
 
-    def starts(self, walkers: float) -> list[Start]:
+    def _starts(self) -> list[Start]:
         return [Start(crowd, np.zeros(self._bins)) for crowd in self._crowds]
+
+    def run(self, schedule: Schedule) -> tuple[list[Tally], list[Crowd]]:
+        if not schedule.heats:
+            tallies, crowds = schedule.run(self._starts(), 0.0, by_site=True)
+            if not (self.forgetting and self._are_few(crowds)):
+                return tallies, crowds
+            schedule.divide(self.forgetting)
+        return schedule.run_heats(self._full)
+
+    def _are_few(self, crowds: Sequence[Crowd]) -> bool:
+        return 2 * sum(map(_is_alive, crowds)) < len(self._full)
 
     def judge(
         self, infected: Estimate, tallies: Sequence[Tally], crowds: Sequence[Crowd], steps: int
     ) -> float:
-        """Note what a round has shown, and give up if most of its runs have ended."""
-        self.infected, self.lasted = infected, summed(tallies, "time").sum() / len(tallies)
-        if 2 * sum(map(_is_alive, crowds)) < len(crowds):
+        """Note what a round has shown, and give up if too few of its runs are left."""
+        self.infected, self.lasted = infected, summed(tallies, "time").sum() / len(crowds)
+        if self._are_few(crowds):
             raise TeamsNeededError
         return 0.0
 
     def learn(self, tallies: Sequence[Tally], crowds: Sequence[Crowd], time: float) -> None:
-        """Let each run that has ended go on from a survivor."""
+        """Let each run that has ended go on from a survivor, unless heats start afresh."""
+        if len(crowds) > len(tallies):
+            return
         spare = filter(_is_alive, crowds)
         crowds = [crowd if _is_alive(crowd) else next(spare) for crowd in crowds]
         weights = [crowd.weights(self._bins) for crowd in crowds]
@@ -63,12 +81,9 @@ class Teams:
     def __init__(self, charts: list[Chart], network: Network, loners: Loners) -> None:
         self._charts, self._floor, self._loners = charts, -network.recovery.min(), loners
 
-    @property
-    def guess(self) -> float:
-        return self._charts[0].guess
-
-    def starts(self, walkers: float) -> list[Start]:
-        return [chart.start(walkers) for chart in self._charts]
+    def run(self, schedule: Schedule) -> tuple[list[Tally], list[Crowd]]:
+        starts = [chart.start(schedule.walkers) for chart in self._charts]
+        return schedule.run(starts, self._charts[0].guess, by_site=True)
 
     def judge(
         self, infected: Estimate, tallies: Sequence[Tally], crowds: Sequence[Crowd], steps: int

@@ -160,6 +160,13 @@ def pooled(crowds: Sequence[Crowd]) -> Crowd:
     return Crowd(np.concatenate([crowd.sites for crowd in crowds]), walkers)
 
 
+def added(first: Tally, second: Tally) -> Tally:
+    """Return the tally of two stretches of time together."""
+    rows = (first.rows.view(float) + second.rows.view(float)).view(ROW)
+    sums = ("flows", "moments", "by_site", "by_cell")
+    return first._replace(rows=rows, **{x: getattr(first, x) + getattr(second, x) for x in sums})
+
+
 def summed(tallies: Sequence[Tally], name: str) -> Floats:
     """Return one of the sums by bin, over all islands."""
     return np.sum([tally.rows[name] for tally in tallies], axis=0)

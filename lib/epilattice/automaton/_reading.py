@@ -13,7 +13,7 @@ from ._chart import balance
 from ._population import jackknife, jackknife_error, leave_one_out
 from ._settling import drift
 
-_FROZEN = 0.68  # the memory about the islands' shared mean, in a round of ten relaxation times
+FROZEN = 0.68  # the memory about the islands' shared mean, in a round of ten relaxation times
 
 
 class Reading:
@@ -33,7 +33,7 @@ class Reading:
         self.is_drifting = max(drifts) > 0
         if before.is_drifting:  # then a change is no mere chance, however noisy the last round was
             drifts = [abs(a - b) for a, b in zip(self.measured, before.measured, strict=True)]
-        if past > _FROZEN:  # runs that differ by their past may share as much of the start
+        if past > FROZEN:  # runs that differ by their past may share as much of the start
             scatter = self.infected.error * math.sqrt(len(self._tallies))
             drifts[0] = math.hypot(drifts[0], scatter / 2)
         missed = _unsure_variance(self.infected, self.susceptibility, drifts[0])

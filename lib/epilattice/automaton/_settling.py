@@ -18,7 +18,7 @@ from ._bins import by_place, by_size
 from ._chart import BY_CELL, Chart
 from ._guide import Modes, forking, pair_modes, rough_modes, steering
 from ._pilot import STILL, Sight
-from ._population import Crowd, Engine, OverBudgetError, Start, pooled, summed
+from ._population import Crowd, Engine, OverBudgetError, Start, added, pooled, summed
 from ._tables import network_tables
 
 LEAST_STEPS = 32  # full steps in a round that counts; forks and fast events cut steps short
@@ -93,6 +93,7 @@ class Schedule:
         self._engine, self._max_events, self._caution = engine, max_events, caution
         self._is_lone, self._spent = is_lone, engine.spent  # one walker an island only lengthens
         self.round, self.steps, self.walkers = 1, 16, 64.0
+        self.heats = 0  # of plain runs, once a round can no longer be one long heat
 
     def run(
         self, starts: Sequence[Start], guess: float, by_site: bool = False
@@ -107,6 +108,23 @@ class Schedule:
         is_timed = self._is_lone or engine.tables.sites > followed
         parts = _PARTS if is_timed and not len(engine.guide.value) else 1
         return engine.run(starts, self.steps, self._max_events, guess, by_site, parts)
+
+    def divide(self, steps: int) -> None:
+        """From now on, make up a round's length from heats of so many steps."""
+        self.heats, self.steps = max(math.ceil(self.steps / steps), 4), steps
+
+    def run_heats(self, starts: Sequence[Start]) -> tuple[list[Tally], list[Crowd]]:
+        """Run each heat from these starts for twice its steps, and add up the second halves."""
+        engine, totals, ends, sizes = self._engine, list[Tally](), [], []
+        for _ in range(self.heats):
+            _, crowds = engine.run(starts, self.steps, self._max_events)
+            aged = [start._replace(crowd=c) for start, c in zip(starts, crowds, strict=True)]
+            tallies, crowds = self.run(aged, 0.0, by_site=True)
+            totals = list(map(added, totals, tallies)) or tallies
+            ends += crowds
+            sizes.append(engine.sizes)
+        engine.sizes = np.concatenate(sizes)
+        return totals, ends
 
     def memory(self, is_shared: bool = False) -> float:
         """Return the correlation of the number infected in one part of the last round and the next.
@@ -130,7 +148,9 @@ class Schedule:
         """
         spent, self._spent = self._engine.spent - self._spent, self._engine.spent
         is_short = self.memory() > FORGOTTEN  # then its noise says little of later rounds
-        caution = self._caution if self._spent < _SOON else 1.0 - is_short
+        caution = self._caution
+        if self._spent >= _SOON:  # and brevity is only the most that may be needed
+            caution, brevity = 1.0 - is_short, 0.0
         if self._spent <= min(_TRIAL, self._max_events / 16):
             caution /= 1000
         foreseen = caution * spent * max(noise**2, brevity)
@@ -144,6 +164,8 @@ class Schedule:
         )
         if self._is_lone and self.round == 1:  # as many events as a team would take
             longer *= max(self.walkers / (1 + self._engine.sizes[:, -1].mean() / 64), 1)
+        if self.heats:
+            self.heats, longer = math.ceil(self.heats * more), 1 + is_short
         self.round, self.steps = self.round + 1, math.ceil(self.steps * longer)
         self.walkers *= max(more / longer, 1)
 

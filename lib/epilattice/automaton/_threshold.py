@@ -91,8 +91,7 @@ def threshold(
     while True:
         curve.foresee(low, high, noise)
         for done, x in enumerate(np.linspace(low, high, 7).tolist()):
-            if not curve.measure(x, noise, 1 + 2 * max(curve.left, 0) // (7 - done), least=0.0):
-                raise curve.refusal()
+            curve.refine(x, noise, 2 / (7 - done))
         peak, fits = _summit(curve, low, high, 5)
         if peak.error > tolerance:  # so noisy that the higher terms are lost in it
             peak, fits = _summit(curve, low, high, 3)
@@ -205,6 +204,13 @@ class _Curve:
         self.left, self.prices[x] = self.left - spent, spent * state.susceptibility.error**2
         self.points.append((x, state.susceptibility))
         return state
+
+    def refine(self, x: float, noise: float, share: float) -> None:
+        """See to a point known to ``noise``: on a share of the events left, or else on all."""
+        if (known := self.latest().get(x)) and known.error <= noise * self.height():
+            return
+        if not self.measure(x, noise, 1 + int(share * max(self.left, 0)), least=0.0):
+            self.measure(x, noise, max(self.left, 1), least=0.0)
 
     def foresee(self, low: float, high: float, noise: float) -> None:
         """Refuse if seven points between these places would cost too much at this noise."""
