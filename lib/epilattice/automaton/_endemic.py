@@ -111,10 +111,21 @@ def endemic(
 
 def _foresee(network: Network, tolerance: float, max_events: int) -> None:
     """Refuse if a pilot run is slow to settle, or its mean is too far from the tolerance."""
-    sight = pilot(network, max_events / 128, Sight.has_settled)
-    noise = sight.infected.error / tolerance / (sight.infected or 1.0)
-    if CAUTION * max(settling_events(network, sight), 3 * sight.events * noise**2) > max_events:
-        mend = "max_events or tolerance" if noise > 1 and sight.is_steady() else "max_events"
+
+    def noise(sight: Sight) -> float:
+        return sight.infected.error / tolerance / (sight.infected or 1.0)
+
+    def events(sight: Sight) -> float:
+        return max(settling_events(network, sight), 3 * sight.events * noise(sight) ** 2)
+
+    def is_clear(sight: Sight) -> bool:
+        """Rare regions can seem settled for a while, so a close call gets the whole trial."""
+        return sight.has_settled() and not 1 / 8 < CAUTION * events(sight) / max_events <= 1
+
+    sight = pilot(network, max_events / 128, is_clear)
+    if CAUTION * events(sight) > max_events:
+        is_noisy = noise(sight) > 1 and sight.is_steady()
+        mend = "max_events or tolerance" if is_noisy else "max_events"
         raise UnsettledError(
             f"the population may need more than max_events={max_events:.2g} to settle to this "
             f"tolerance: {sight}. Raise {mend}, or take meanfield.endemic, a ceiling"

@@ -148,17 +148,18 @@ class Schedule:
         """
         spent, self._spent = self._engine.spent - self._spent, self._engine.spent
         is_short = self.memory() > FORGOTTEN  # then its noise says little of later rounds
-        caution = self._caution
-        if self._spent >= _SOON:  # and brevity is only the most that may be needed
-            caution, brevity = 1.0 - is_short, 0.0
+        caution = self._caution if self._spent < _SOON else 1.0 - is_short
         if self._spent <= min(_TRIAL, self._max_events / 16):
             caution /= 1000
-        foreseen = caution * spent * max(noise**2, brevity)
-        if self.round > 2 and self._spent + foreseen > self._max_events:
+        foreseen, left = caution * spent * max(noise**2, brevity), self._max_events - self._spent
+        if self.round > 2 and foreseen > left:
             raise OverBudgetError
         # Doubt falls mostly because the walkers are placed better, so it calls for fewer of them.
         more = min(max((noise**2 + min(doubt, 1.2) ** 2) / 0.64, 2), 4 if self.round < 3 else 6)
         more = 2 if is_short else more
+        if CAUTION * foreseen > left and self._spent + 2 * spent < _SOON:
+            left = min(left, 0.9 * _SOON - self._spent)  # a close call gets one more early look
+        more = min(more, max(left / spent, 2))
         longer = (
             more if self._is_lone or is_short else max(math.sqrt(more), 2 if is_drifting else 1)
         )

@@ -142,7 +142,7 @@ def _try_settling(network: Network, factor: float, dearer: float, max_events: in
 def _try_emptying(
     network: Network, places: Floats, times: dict[float, float], max_events: int
 ) -> dict[float, float]:
-    """Add the relaxation times at these places to those known; refuse if two are too long.
+    """Add the relaxation times at these places to those known; refuse if they are too long.
 
     With strong disorder, a run can seem settled long before its rare regions have emptied.
     """
@@ -151,7 +151,10 @@ def _try_emptying(
         lambda x: relaxation(_view.scaled(network, x), 40 * longest, max_events / 3000), factors
     )
     times = times | dict(zip(factors, found, strict=True))
-    slow = sorted(times, key=times.__getitem__)[-2]  # the slowest place may never be needed
+    *_, slow, slowest = sorted(times, key=times.__getitem__)
+    # A sharp peak is bracketed without its slowest place. That of a small network is broad.
+    if network.size <= _JAGGED and times[slowest] > 1.5 * longest:
+        slow = slowest
     if times[slow] > longest:
         why = f"outbreaks go on shrinking for {times[slow]:,.0f} lifetimes. Raise max_events"
         raise _too_dear(max_events, f"at the factor {slow:.3g}, {why}")
