@@ -20,6 +20,7 @@ from epilattice.automaton import (
     _stranded,
 )
 from tools.calibration.checks import LARGE, SMALL, Check, _lattice, checks
+from tools.calibration.exact import Blocks
 from tools.calibration.score import Score, score
 
 RATE, STATE, TIME = "automaton.growth_rate", "automaton.endemic", "automaton.extinction_time"
@@ -168,6 +169,19 @@ def test_narrow_rounds_need_the_balance(balances, monkeypatch):
     if not balances:
         monkeypatch.setattr(_reading, "balance", unbalanced)
     assert scored("the weaker of two cliques", STATE, 20).passes == balances
+
+
+@pytest.mark.slow
+def test_heats_are_independent_and_forget_their_start():
+    """Two cliques last some 490 lifetimes, and the weaker is infected only now and then."""
+    model, misses = Blocks([10, 8], [[0.45, 1e-4], [1e-4, 0.5]], 1.0), []
+    for seed in range(40):
+        engine, _, _ = _settling.prepare(model.network, np.random.default_rng(seed), True)
+        schedule = _settling.Schedule(engine, 10**10, is_lone=True)
+        schedule.steps, schedule.heats = 350, 8
+        size = _reading.Reading(_islands.Loners(engine, 16).run(schedule)[0]).infected
+        misses.append((size - model.endemic[0]) / size.error)
+    assert abs(np.mean(misses)) < 3 / np.sqrt(40) and np.std(misses) < 1 + 3 / np.sqrt(80)
 
 
 @pytest.mark.slow

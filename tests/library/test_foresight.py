@@ -1,5 +1,6 @@
 """What the automaton refuses at the start, and what it must not."""
 
+import networkx as nx
 import numpy as np
 import pytest
 from scipy import sparse
@@ -7,6 +8,7 @@ from scipy import sparse
 import epilattice as el
 from epilattice import automaton
 from epilattice.automaton import _endemic, _growth, _guide, _pilot, _splitting, _threshold
+from tools.calibration.exact import Blocks
 from tools.calibration.plain import log_normal_ring
 
 
@@ -25,8 +27,13 @@ def row_of_cliques(count, size, link):
         (lambda: automaton.threshold(el.Lattice((50, 50), 1.0, 1.0), 1e-4), r"factor 0\.4"),
         (lambda: automaton.threshold(log_normal_ring(400, 0.4), 0.05), "go on shrinking"),
         (lambda: automaton.threshold(log_normal_ring(60, 1.0, 2.0, 1)), "go on shrinking"),
+        (lambda: automaton.threshold(log_normal_ring(30, 1.0, 3.0, 1), 0.02), "go on shrinking"),
+        (lambda: automaton.endemic(log_normal_ring(419, 1.302, 1.5, 35), 0.003), "in a trial"),
     ],
-    ids=["critical state", "exact state", "critical rate", "exact peak", "long ring", "short ring"],
+    ids=[
+        *("critical state", "exact state", "critical rate", "exact peak"),
+        *("long ring", "short ring", "one slow place", "rare regions that seem settled"),
+    ],
 )
 def test_a_pilot_refuses_before_any_population_is_made(call, words, monkeypatch):
     monkeypatch.delattr(_endemic, "prepare")
@@ -75,6 +82,22 @@ def test_teams_that_would_have_to_outlast_long_plain_runs_are_refused_at_once():
     with pytest.raises(_endemic.UnsettledError, match="max_events") as caught:
         automaton.endemic(log_normal_ring(60, 1.686, 2.0, 1), 0.1, rng=0)
     assert caught.value.spent < 2e8
+
+
+def test_runs_that_go_on_differing_by_their_past_are_refused_early():
+    rates = sparse.triu(nx.to_scipy_sparse_array(nx.random_labeled_tree(294, seed=161)), 0, "csr")
+    rates.data = 0.778 * np.random.default_rng(161).lognormal(sigma=1.5, size=rates.nnz)
+    with pytest.raises(_endemic.UnsettledError, match="max_events") as caught:
+        automaton.endemic(el.Network.from_matrix(rates + rates.T, 1.0), 0.03, rng=161)
+    assert caught.value.spent < 2.5e8
+
+
+@pytest.mark.slow
+def test_a_tolerance_may_need_more_time_than_plain_runs_last(monkeypatch):
+    monkeypatch.delattr(_endemic, "Teams")
+    clique = Blocks([20], [[0.19]], 1.0)  # it lasts 45,000 lifetimes
+    size = automaton.endemic(clique.network, 1.5e-4, rng=0).infected
+    assert abs(size - clique.endemic[0]) < 4 * size.error
 
 
 def test_short_runs_find_the_threshold_of_a_lattice_roughly():

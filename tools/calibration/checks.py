@@ -332,6 +332,12 @@ def _weaker_spot(seed: int) -> list[Miss]:
     return [(found.probabilities[0] - model.endemic[2][0], found.probabilities_error[0])]
 
 
+def _short_lived(seed: int) -> list[Miss]:
+    """A couple flickers so slowly that the tolerance needs more time than the clique lasts."""
+    model = _cliques([15, 2], [0.3, 200], 1e-4)
+    return _miss(automaton.endemic(model.network, 1e-3, seed).infected, model.endemic[0])
+
+
 def _density(seed: int) -> list[Miss]:
     network = el.Lattice((34, 34), el.Box(1.0, 1.0)).sample(0)
     found = dilute.spectral_moments(network, 64, rng=seed)
@@ -389,6 +395,7 @@ def checks() -> list[Check]:
         Check(LARGE, "34 x 34", "dilute.spectral_moments", _density, 42),
         Check(ENDEMIC, "closed forms", "meanfield.endemic, cpa.growth_rate", _closed_forms, 0),
         Check(EQUAL, "the weaker of two cliques", "automaton.endemic", _weaker_spot, 20),
+        Check(ENDEMIC, "clique and a flickering couple", "automaton.endemic", _short_lived, 10),
         Check(HIDDEN, "log-normal lattice", rate, _log_normal, 12),
         *(
             Check(HIDDEN, case, function, functools.partial(ask, case), 6)

@@ -183,8 +183,7 @@ def _rounds(
             tallies, crowds = islands.run(schedule)
             now, time = Reading(tallies), duration(tallies, schedule.steps)
             brevity = islands.judge(now.infected, tallies, crowds, schedule.steps)
-            past = schedule.memory(is_shared=True) if is_lone else 0.0
-            is_cheap = engine.spent < min(_CHEAP, max_events / 8)
+            past, is_cheap = schedule.past(), engine.spent < min(_CHEAP, max_events / 8)
             # The size of an outbreak takes at least χ lifetimes to wander across its range.
             is_young = time < max(LEAST_STEPS, 4 * now.susceptibility) * engine.guide.step
             is_young |= schedule.memory() > (goal.memory if is_lone else FORGOTTEN)

@@ -11,6 +11,7 @@ import numpy as np
 from .. import _view, dilute, pair
 from .._kernels.arrays import Tally
 from .._network import Network
+from .._numerics.threads import progress
 from .._results import Estimate
 from ..dilute._threshold import generations
 from ..pair._dressing import dressed
@@ -116,13 +117,15 @@ class Schedule:
     def run_heats(self, starts: Sequence[Start]) -> tuple[list[Tally], list[Crowd]]:
         """Run each heat from these starts for twice its steps, and add up the second halves."""
         engine, totals, ends, sizes = self._engine, list[Tally](), [], []
-        for _ in range(self.heats):
-            _, crowds = engine.run(starts, self.steps, self._max_events)
-            aged = [start._replace(crowd=c) for start, c in zip(starts, crowds, strict=True)]
-            tallies, crowds = self.run(aged, 0.0, by_site=True)
-            totals = list(map(added, totals, tallies)) or tallies
-            ends += crowds
-            sizes.append(engine.sizes)
+        with progress("heats", self.heats) as bar:
+            for _ in range(self.heats):
+                _, crowds = engine.run(starts, self.steps, self._max_events)
+                aged = [start._replace(crowd=c) for start, c in zip(starts, crowds, strict=True)]
+                tallies, crowds = self.run(aged, 0.0, by_site=True)
+                totals = list(map(added, totals, tallies)) or tallies
+                ends += crowds
+                sizes.append(engine.sizes)
+                bar.update()
         engine.sizes = np.concatenate(sizes)
         return totals, ends
 
@@ -141,6 +144,10 @@ class Schedule:
         products = np.sum(offsets[:, 1:] * offsets[:, :-1])
         return float(products / np.sum(offsets**2))
 
+    def past(self) -> float:
+        """Return the memory of plain runs about their shared mean."""
+        return self.memory(is_shared=True) if self._is_lone else 0.0
+
     def grow(self, noise: float, doubt: float, is_drifting: bool, brevity: float = 0.0) -> None:
         """Plan the next round, given by what factors two parts of the error are too large.
 
@@ -148,7 +155,9 @@ class Schedule:
         """
         spent, self._spent = self._engine.spent - self._spent, self._engine.spent
         is_short = self.memory() > FORGOTTEN  # then its noise says little of later rounds
-        caution = self._caution if self._spent < _SOON else 1.0 - is_short
+        # Until runs stop differing by their past, nothing says when their noise will fall.
+        margin = (self._caution - 1) / (1 - np.clip(self.past(), 0.0, 0.95))
+        caution = 1 + margin if self._spent < _SOON else 1.0 - is_short
         if self._spent <= min(_TRIAL, self._max_events / 16):
             caution /= 1000
         foreseen, left = caution * spent * max(noise**2, brevity), self._max_events - self._spent

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import math
+from collections.abc import Callable
 
 import numpy as np
 from numpy.polynomial.polynomial import polyder, polyval, polyvander
@@ -14,7 +15,7 @@ from .._checks import Floats, Seed
 from .._lattice import Lattice, as_network
 from .._network import Network
 from .._numerics import lasting
-from .._numerics.threads import map_threads
+from .._numerics.threads import map_threads, progress
 from .._results import Endemic, Estimate
 from ._endemic import Goal, UnsettledError, lasting_state, settling_events
 from ._pilot import PILOTED, Sight, half_full, pilot, relaxation, steepest_rise
@@ -81,8 +82,15 @@ def threshold(
     lasting.check_threshold(network)
     if max_events < _CAUTION * _LOOKS * _LOOK * network.size:
         raise _too_dear(max_events, f"the network has {network.size:,} nodes. Raise max_events")
-    curve, lowest = _Curve(network, max_events, generator), math.log(dilute.threshold(network))
-    _scan(curve, lowest, _start(network, lowest, tolerance, max_events))
+    lowest = math.log(dilute.threshold(network))
+    with progress("points of the susceptibility") as bar:
+        curve = _Curve(network, max_events, generator, bar.update)
+        _scan(curve, lowest, _start(network, lowest, tolerance, max_events))
+        return _peak(curve, tolerance)
+
+
+def _peak(curve: _Curve, tolerance: float) -> Estimate:
+    """Bracket the peak that a scan has found, and fit its top if that is too wide."""
     low, high = _shoulders(curve, tolerance)
     if high - low <= 4 * tolerance:  # too sharp to resolve, and no need to
         middle = math.exp((low + high) / 2)
@@ -175,8 +183,15 @@ class _Curve:
     measurement gets only so many events, its ``ration``, and stays open if they will not do.
     """
 
-    def __init__(self, network: Network, budget: int, generator: np.random.Generator) -> None:
+    def __init__(
+        self,
+        network: Network,
+        budget: int,
+        generator: np.random.Generator,
+        tick: Callable[[], object],
+    ) -> None:
         self._network, self._generator, self._budget, self.left = network, generator, budget, budget
+        self._tick = tick
         self.points: list[tuple[float, Estimate]] = []
         self.ration = max(budget // 128, 2 * _LOOK * network.size)
         self.failed: dict[float, int] = {}  # the ration that did not do, by place
@@ -206,6 +221,7 @@ class _Curve:
         assert state.susceptibility is not None
         self.left, self.prices[x] = self.left - spent, spent * state.susceptibility.error**2
         self.points.append((x, state.susceptibility))
+        self._tick()
         return state
 
     def refine(self, x: float, noise: float, share: float) -> None:
