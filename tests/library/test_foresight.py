@@ -28,11 +28,10 @@ def row_of_cliques(count, size, link):
         (lambda: automaton.threshold(log_normal_ring(400, 0.4), 0.05), "go on shrinking"),
         (lambda: automaton.threshold(log_normal_ring(60, 1.0, 2.0, 1)), "go on shrinking"),
         (lambda: automaton.threshold(log_normal_ring(30, 1.0, 3.0, 1), 0.02), "go on shrinking"),
-        (lambda: automaton.endemic(log_normal_ring(419, 1.302, 1.5, 35), 0.003), "in a trial"),
     ],
     ids=[
         *("critical state", "exact state", "critical rate", "exact peak"),
-        *("long ring", "short ring", "one slow place", "rare regions that seem settled"),
+        *("long ring", "short ring", "one slow place"),
     ],
 )
 def test_a_pilot_refuses_before_any_population_is_made(call, words, monkeypatch):

@@ -36,6 +36,7 @@ from ._stranded import stranded
 
 _CHEAP = 2 * 10**8  # the most events to spend on making sure, once the size seems known
 _WIDER = 8  # weights solved from flows have a bias, which falls with the number of walkers
+_AGED = 1000  # lifetimes; a memory that lasts for so long is that of rare regions
 _THAWED = 0.45  # the memory about the islands' shared mean, in a round of 30 relaxation times
 
 
@@ -50,6 +51,7 @@ class Goal(NamedTuple):
     misplaced: float  # the share of the infection that may be in doubt between cells
     memory: float = FORGOTTEN  # the most for the last round of plain runs
     caution: float = CAUTION
+    thaws: bool = False  # whether plain runs on an uneven network must forget their past
     wider: int = 1  # the factor on a tiny network's walkers
     foresee: Callable[[Network], None] = lambda _: None  # may refuse the nodes that the state needs
 
@@ -105,27 +107,16 @@ def endemic(
         return infected.error / (tolerance * infected)
 
     foresee = functools.partial(_foresee, tolerance=tolerance, max_events=max_events)
-    goal = Goal(shortfall, 5 * tolerance, wider=_WIDER, foresee=foresee)
+    goal = Goal(shortfall, 5 * tolerance, thaws=True, wider=_WIDER, foresee=foresee)
     return lasting_state(network, goal, max_events, generator)[0]
 
 
 def _foresee(network: Network, tolerance: float, max_events: int) -> None:
     """Refuse if a pilot run is slow to settle, or its mean is too far from the tolerance."""
-
-    def noise(sight: Sight) -> float:
-        return sight.infected.error / tolerance / (sight.infected or 1.0)
-
-    def events(sight: Sight) -> float:
-        return max(settling_events(network, sight), 3 * sight.events * noise(sight) ** 2)
-
-    def is_clear(sight: Sight) -> bool:
-        """Rare regions can seem settled for a while, so a close call gets the whole trial."""
-        return sight.has_settled() and not 1 / 8 < CAUTION * events(sight) / max_events <= 1
-
-    sight = pilot(network, max_events / 128, is_clear)
-    if CAUTION * events(sight) > max_events:
-        is_noisy = noise(sight) > 1 and sight.is_steady()
-        mend = "max_events or tolerance" if is_noisy else "max_events"
+    sight = pilot(network, max_events / 128, Sight.has_settled)
+    noise = sight.infected.error / tolerance / (sight.infected or 1.0)
+    if CAUTION * max(settling_events(network, sight), 3 * sight.events * noise**2) > max_events:
+        mend = "max_events or tolerance" if noise > 1 and sight.is_steady() else "max_events"
         raise UnsettledError(
             f"the population may need more than max_events={max_events:.2g} to settle to this "
             f"tolerance: {sight}. Raise {mend}, or take meanfield.endemic, a ceiling"
@@ -178,6 +169,9 @@ def _rounds(
     schedule = Schedule(engine, max_events, goal.caution, is_lone)
     if part.size <= FEW and not is_lone:
         schedule.walkers *= goal.wider
+    # On equal sites, what runs share of their start is no more than they differ by. Rare regions
+    # empty one after another for far longer, and nothing in a round says how many are still to go.
+    must_thaw = goal.thaws and not _view.is_homogeneous(part)
     with contextlib.suppress(OverBudgetError):
         while True:
             tallies, crowds = islands.run(schedule)
@@ -187,7 +181,10 @@ def _rounds(
             # The size of an outbreak takes at least χ lifetimes to wander across its range.
             is_young = time < max(LEAST_STEPS, 4 * now.susceptibility) * engine.guide.step
             is_young |= schedule.memory() > (goal.memory if is_lone else FORGOTTEN)
-            is_young |= brevity > 1 or past * is_cheap > _THAWED
+            is_frozen = must_thaw and past > FROZEN
+            if is_frozen and time > _AGED * engine.guide.step and engine.spent > max_events / 64:
+                raise UnsettledError(_frozen(now.infected, time, max_events), engine.spent)
+            is_young |= is_frozen or brevity > 1 or past * is_cheap > _THAWED
             if before and schedule.round > 2:
                 now.compare(before, past)
                 if not (is_young or is_lone):
@@ -222,6 +219,14 @@ def _rounds(
         f"the population may need more than max_events={max_events:.2g} to settle to this "
         f"tolerance{known}. Raise either",
         engine.spent,
+    )
+
+
+def _frozen(infected: Estimate, time: float, max_events: int) -> str:
+    return (
+        f"rare regions may take more than max_events={max_events:.2g} to empty: over a time of "
+        f"{time:,.0f}, runs still differ by their past, with {infected} nodes infected on average. "
+        "Raise max_events, or take meanfield.endemic, a ceiling"
     )
 
 

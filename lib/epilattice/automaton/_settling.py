@@ -164,8 +164,8 @@ class Schedule:
         if self.round > 2 and foreseen > left:
             raise OverBudgetError
         # Doubt falls mostly because the walkers are placed better, so it calls for fewer of them.
-        more = min(max((noise**2 + min(doubt, 1.2) ** 2) / 0.64, 2), 4 if self.round < 3 else 6)
-        more = 2 if is_short else more
+        most = 2 if is_short else 4 if self.round < 3 else 6
+        more = min(max((noise**2 + min(doubt, 1.2) ** 2) / 0.64, 2), most)
         if CAUTION * foreseen > left and self._spent + 2 * spent < _SOON:
             left = min(left, 0.9 * _SOON - self._spent)  # a close call gets one more early look
         more = min(more, max(left / spent, 2))
@@ -175,7 +175,7 @@ class Schedule:
         if self._is_lone and self.round == 1:  # as many events as a team would take
             longer *= max(self.walkers / (1 + self._engine.sizes[:, -1].mean() / 64), 1)
         if self.heats:
-            self.heats, longer = math.ceil(self.heats * more), 1 + is_short
+            self.heats, longer = math.ceil(self.heats * more), 2.0 if is_short else 1.0
         self.round, self.steps = self.round + 1, math.ceil(self.steps * longer)
         self.walkers *= max(more / longer, 1)
 
