@@ -1,13 +1,12 @@
 """What the automaton refuses at the start, and what it must not."""
 
-import networkx as nx
 import numpy as np
 import pytest
 from scipy import sparse
 
 import epilattice as el
 from epilattice import automaton
-from epilattice.automaton import _endemic, _growth, _guide, _pilot, _splitting, _threshold
+from epilattice.automaton import _endemic, _growth, _guide, _islands, _pilot, _splitting, _threshold
 from tools.calibration.exact import Blocks
 from tools.calibration.plain import log_normal_ring
 
@@ -84,11 +83,22 @@ def test_teams_that_would_have_to_outlast_long_plain_runs_are_refused_at_once():
 
 
 def test_runs_that_go_on_differing_by_their_past_are_refused_early():
-    rates = sparse.triu(nx.to_scipy_sparse_array(nx.random_labeled_tree(294, seed=161)), 0, "csr")
-    rates.data = 0.778 * np.random.default_rng(161).lognormal(sigma=1.5, size=rates.nnz)
-    with pytest.raises(_endemic.UnsettledError, match="max_events") as caught:
-        automaton.endemic(el.Network.from_matrix(rates + rates.T, 1.0), 0.03, rng=161)
-    assert caught.value.spent < 2.5e8
+    """Rounds would take 150 nodes for steady; after 100,000 lifetimes no more than 115 are left."""
+    with pytest.raises(_endemic.UnsettledError, match="rare regions") as caught:
+        automaton.endemic(log_normal_ring(554, 1.521, 1.0, 290), 0.1, rng=0)
+    assert caught.value.spent < 4e8
+
+
+def test_a_clique_that_only_a_long_path_reinfects_is_not_taken_for_infected(monkeypatch):
+    path = np.diag([*[0] * 5, 0.2, *[0.15] * 5, 0.2, *[0] * 5], 1)
+    cliques = sparse.block_diag([rate * (1 - np.eye(6)) for rate in (9, 0, 7)])
+    network = el.Network.from_matrix(cliques + path + path.T, 1.0)
+    for seed in range(2):
+        with pytest.raises(RuntimeError, match="rare regions"):
+            automaton.endemic(network, 0.03, seed)
+    monkeypatch.setattr(_islands.Loners, "is_unfilled", lambda *_: False)
+    size = automaton.endemic(network, 0.03, 1).infected  # if no run sees it empty, all seems well
+    assert size - el.master.endemic(network).infected > 10 * size.error
 
 
 @pytest.mark.slow

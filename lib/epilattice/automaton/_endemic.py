@@ -91,7 +91,7 @@ def endemic(
     ------
     RuntimeError
         If the first seconds show that it may take more than ``max_events``, or that hot spots
-        outlast any run without being reinfected. The message says what is known.
+        outlast any run and are slow to be reinfected. The message says what is known.
 
     Examples
     --------
@@ -182,8 +182,6 @@ def _rounds(
             is_young = time < max(LEAST_STEPS, 4 * now.susceptibility) * engine.guide.step
             is_young |= schedule.memory() > (goal.memory if is_lone else FORGOTTEN)
             is_frozen = must_thaw and past > FROZEN
-            if is_frozen and time > _AGED * engine.guide.step and engine.spent > max_events / 64:
-                raise UnsettledError(_frozen(now.infected, time, max_events), engine.spent)
             is_young |= is_frozen or brevity > 1 or past * is_cheap > _THAWED
             if before and schedule.round > 2:
                 now.compare(before, past)
@@ -206,10 +204,16 @@ def _rounds(
             if is_met:
                 state = spots.widen(Endemic(infected, shares, errors, chi, part.nodes))
                 assert state.susceptibility is not None
-                if not (is_young := goal.shortfall(state.infected, state.susceptibility) > 1):
-                    return state
-                if spots.wait / time > affordable:
+                is_young = goal.shortfall(state.infected, state.susceptibility) > 1
+                if is_young and spots.wait / time > affordable:
                     raise UnsettledError(spots.reason(max_events), engine.spent)
+                if must_thaw and isinstance(islands, Loners) and part.size <= LARGE:
+                    is_young = is_young or islands.is_unfilled(schedule, part, now, time)
+                    is_frozen = time > 4 * part.size * engine.guide.step  # enough to cross any way
+                if not is_young:
+                    return state
+            if is_frozen and time > _AGED * engine.guide.step and engine.spent > max_events / 64:
+                raise UnsettledError(_frozen(now.infected, time, max_events), engine.spent)
             before = now
             chance = min(goal.shortfall(*now.measured), goal.shortfall(*now.balanced()))
             schedule.grow(chance, doubt, now.drifts[0] > 0 or now.is_drifting or is_young, brevity)
@@ -225,8 +229,8 @@ def _rounds(
 def _frozen(infected: Estimate, time: float, max_events: int) -> str:
     return (
         f"rare regions may take more than max_events={max_events:.2g} to empty: over a time of "
-        f"{time:,.0f}, runs still differ by their past, with {infected} nodes infected on average. "
-        "Raise max_events, or take meanfield.endemic, a ceiling"
+        f"{time:,.0f}, runs still depend on their start, with {infected} nodes infected on "
+        "average. Raise max_events, or take meanfield.endemic, a ceiling"
     )
 
 

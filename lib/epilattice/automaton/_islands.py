@@ -15,7 +15,9 @@ from .._network import Network
 from .._results import Estimate
 from ._chart import Chart
 from ._population import Crowd, Engine, Start, jackknife, leave_one_out, summed
+from ._reading import Reading
 from ._settling import Schedule, drift, duration
+from ._stranded import anchors
 
 
 class TeamsNeededError(Exception):
@@ -32,13 +34,13 @@ class Loners:
 
     def __init__(self, engine: Engine, islands: int) -> None:
         self._crowds = [engine.single(np.arange(engine.tables.sites))] * islands
-        self._bins = engine.count
+        self._engine = engine
         self._full = self._starts()
         self.forgetting = 0  # the steps of the last round that has shown them to forget
         self.infected, self.lasted = Estimate(0.0), 0.0  # in the last round, on average
 
     def _starts(self) -> list[Start]:
-        return [Start(crowd, np.zeros(self._bins)) for crowd in self._crowds]
+        return [Start(crowd, np.zeros(self._engine.count)) for crowd in self._crowds]
 
     def run(self, schedule: Schedule) -> tuple[list[Tally], list[Crowd]]:
         if not schedule.heats:
@@ -47,6 +49,19 @@ class Loners:
                 return tallies, crowds
             schedule.divide(self.forgetting)
         return schedule.run_heats(self._full)
+
+    def is_unfilled(self, schedule: Schedule, network: Network, now: Reading, time: float) -> bool:
+        """Whether runs from the surest cores alone stay below those that started full."""
+        engine, sizes = self._engine, self._engine.sizes
+        sure, others = anchors(network, now.by_site(engine.bins.cell)[0], time)
+        if others <= now.infected.error:
+            return False
+        starts = [Start(engine.single(sure), np.zeros(engine.count))] * len(self._full)
+        tallies, crowds = schedule.heat(starts, schedule.steps // 2)
+        engine.sizes = sizes  # the next round is planned from those of the last
+        if sum(map(_is_alive, crowds)) < 3:  # even the best core does not last
+            return False
+        return drift(min(Reading(tallies).infected, now.infected), now.infected) > 0
 
     def _are_few(self, crowds: Sequence[Crowd]) -> bool:
         return 2 * sum(map(_is_alive, crowds)) < len(self._full)
@@ -66,7 +81,7 @@ class Loners:
             return
         spare = filter(_is_alive, crowds)
         crowds = [crowd if _is_alive(crowd) else next(spare) for crowd in crowds]
-        weights = [crowd.weights(self._bins) for crowd in crowds]
+        weights = [crowd.weights(self._engine.count) for crowd in crowds]
         self._crowds = [c.reweighted(w / w.sum()) for c, w in zip(crowds, weights, strict=True)]
 
 

@@ -114,14 +114,18 @@ class Schedule:
         """From now on, make up a round's length from heats of so many steps."""
         self.heats, self.steps = max(math.ceil(self.steps / steps), 4), steps
 
+    def heat(self, starts: Sequence[Start], steps: int) -> tuple[list[Tally], list[Crowd]]:
+        """Let plain runs forget their starts for so many steps, and measure for as many."""
+        _, crowds = self._engine.run(starts, steps, self._max_events)
+        aged = [start._replace(crowd=crowd) for start, crowd in zip(starts, crowds, strict=True)]
+        return self._engine.run(aged, steps, self._max_events, by_site=True, parts=_PARTS)
+
     def run_heats(self, starts: Sequence[Start]) -> tuple[list[Tally], list[Crowd]]:
-        """Run each heat from these starts for twice its steps, and add up the second halves."""
+        """Run a round as heats from these starts, and add up their tallies."""
         engine, totals, ends, sizes = self._engine, list[Tally](), [], []
         with progress("heats", self.heats) as bar:
             for _ in range(self.heats):
-                _, crowds = engine.run(starts, self.steps, self._max_events)
-                aged = [start._replace(crowd=c) for start, c in zip(starts, crowds, strict=True)]
-                tallies, crowds = self.run(aged, 0.0, by_site=True)
+                tallies, crowds = self.heat(starts, self.steps)
                 totals = list(map(added, totals, tallies)) or tallies
                 ends += crowds
                 sizes.append(engine.sizes)
@@ -167,7 +171,7 @@ class Schedule:
         most = 2 if is_short else 4 if self.round < 3 else 6
         more = min(max((noise**2 + min(doubt, 1.2) ** 2) / 0.64, 2), most)
         if CAUTION * foreseen > left and self._spent + 2 * spent < _SOON:
-            left = min(left, 0.9 * _SOON - self._spent)  # a close call gets one more early look
+            left = min(left, _SOON * 9 // 10 - self._spent)  # a close call gets another early look
         more = min(more, max(left / spent, 2))
         longer = (
             more if self._is_lone or is_short else max(math.sqrt(more), 2 if is_drifting else 1)

@@ -10,6 +10,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
@@ -20,6 +21,7 @@ from .._network import Network
 from .._results import Endemic, Estimate
 
 _SAFE = 0.75  # the power of a mean-field lifetime that a spot is trusted to reach
+_SURE = 0.5  # and a core, which may be a tree
 _FOLLOWED = 1000  # rounds; flows that are slower drown in the others' errors
 
 
@@ -61,14 +63,11 @@ def stranded(
     """
     links, recovery = _view.matrix(network).tocoo(), network.recovery
     flux = chances[links.row] * links.data
-    is_busy = flux * time > 1
-    busy = sparse.csr_array((flux[is_busy], (links.row[is_busy], links.col[is_busy])), links.shape)
-    count, spot = connected_components(busy, connection="strong")
+    count, spot = _joined(links, flux * time > 1)
     if count == 1 or recovery.min() == 0:
         return Stranded(np.zeros(network.size))
     inflow = np.bincount(spot[links.col], flux * (spot[links.row] != spot[links.col]), count)
-    heights = np.log1p(np.bincount(links.col, flux, network.size) / recovery)
-    logs = np.minimum(np.bincount(spot, chances * heights) / 2, 600.0)  # of each spot's lifetime
+    logs = _log_lifetimes(network, chances, spot)
     unit = np.bincount(spot, 1 / recovery) / np.bincount(spot)
     waits = 1 / (inflow + np.exp(-logs) / unit)
     is_seen = np.bincount(spot, chances > (0.5 if tallies else 0.03)) > 0
@@ -81,6 +80,38 @@ def stranded(
     sizes, doubt = np.bincount(spot, chances), is_held / (1 + inflow * unit * np.exp(_SAFE * logs))
     wait = math.exp(np.average(np.log(waits), weights=doubt * sizes + 1e-300))
     return Stranded(chances * doubt[spot], float(sizes**2 @ np.minimum(doubt, 0.25)), wait)
+
+
+def anchors(network: Network, chances: Floats, time: float) -> tuple[Indices, float]:
+    """Return the sites that are sure to stay infected, and the most infection in any other core.
+
+    A core is a connected set of sites that are infected most of the time. Those of one spot touch
+    at their fringes, and yet one may hardly ever reinfect another. The best in each spot is sure,
+    and so is any that outlasts the wait for two fringes to be crossed in a row.
+    """
+    links, is_core = _view.matrix(network).tocoo(), chances > 0.5
+    _, spot = _joined(links, chances[links.row] * links.data * time > 1)
+    count, core = _joined(links, is_core[links.row] & is_core[links.col])
+    logs, home = _log_lifetimes(network, chances * is_core, core), np.empty(count, np.intp)
+    home[core] = spot
+    best = np.zeros(spot.max() + 1)
+    np.maximum.at(best, home, logs)
+    is_sure = (logs == best[home]) | (_SURE * logs > 2 * math.log(time * network.recovery.min()))
+    others = np.bincount(core, chances * is_core) * ~is_sure
+    return np.flatnonzero(is_core & is_sure[core]), float(others.max())
+
+
+def _joined(links: sparse.coo_array, is_kept: NDArray[np.bool_]) -> tuple[int, Indices]:
+    ends = links.row[is_kept], links.col[is_kept]
+    kept = sparse.csr_array((links.data[is_kept], ends), links.shape)
+    count, labels = connected_components(kept, connection="strong")
+    return count, labels
+
+
+def _log_lifetimes(network: Network, chances: Floats, part: Indices) -> Floats:
+    """Return the logarithm of each part's lifetime in mean field, which overrates it."""
+    heights = np.log1p(chances @ _view.matrix(network) / network.recovery)
+    return np.minimum(np.bincount(part, chances * heights) / 2, 600.0)
 
 
 def _emptied(bins: Bins, tallies: list[Tally]) -> Indices:
