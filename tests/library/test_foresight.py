@@ -89,10 +89,21 @@ def test_runs_that_go_on_differing_by_their_past_are_refused_early():
     assert caught.value.spent < 4e8
 
 
+def cliques_and_a_path(link, weaker):
+    path = np.diag([*[0] * 5, 0.2, *[link] * 5, 0.2, *[0] * 5], 1)
+    cliques = sparse.block_diag([rate * (1 - np.eye(6)) for rate in (9, 0, weaker)])
+    return el.Network.from_matrix(cliques + path + path.T, 1.0)
+
+
+@pytest.mark.parametrize("link", [0.03, 0.07])
+def test_infection_that_returns_from_its_own_fringe_does_not_reinfect_a_spot(link):
+    """The master equation has 6.0 and 6.3 nodes infected, and runs from a full start have 12."""
+    with pytest.raises(RuntimeError, match="6 infected nodes lie in hot spots"):
+        automaton.endemic(cliques_and_a_path(link, 8.5), 0.03, rng=0)
+
+
 def test_a_clique_that_only_a_long_path_reinfects_is_not_taken_for_infected(monkeypatch):
-    path = np.diag([*[0] * 5, 0.2, *[0.15] * 5, 0.2, *[0] * 5], 1)
-    cliques = sparse.block_diag([rate * (1 - np.eye(6)) for rate in (9, 0, 7)])
-    network = el.Network.from_matrix(cliques + path + path.T, 1.0)
+    network = cliques_and_a_path(0.15, 7)
     for seed in range(2):
         with pytest.raises(RuntimeError, match="rare regions"):
             automaton.endemic(network, 0.03, seed)

@@ -208,7 +208,7 @@ def _rounds(
                 if is_young and spots.wait / time > affordable:
                     raise UnsettledError(spots.reason(max_events), engine.spent)
                 if must_thaw and isinstance(islands, Loners) and part.size <= LARGE:
-                    is_young = is_young or islands.is_unfilled(schedule, part, now, time)
+                    is_young = is_young or islands.is_unfilled(schedule, part, state)
                     is_frozen = time > 4 * part.size * engine.guide.step  # enough to cross any way
                 if not is_young:
                     return state

@@ -12,7 +12,7 @@ import numpy as np
 
 from .._kernels.arrays import Tally
 from .._network import Network
-from .._results import Estimate
+from .._results import Endemic, Estimate
 from ._chart import Chart
 from ._population import Crowd, Engine, Start, jackknife, leave_one_out, summed
 from ._reading import Reading
@@ -50,18 +50,19 @@ class Loners:
             schedule.divide(self.forgetting)
         return schedule.run_heats(self._full)
 
-    def is_unfilled(self, schedule: Schedule, network: Network, now: Reading, time: float) -> bool:
-        """Whether runs from the surest cores alone stay below those that started full."""
-        engine, sizes = self._engine, self._engine.sizes
-        sure, others = anchors(network, now.by_site(engine.bins.cell)[0], time)
-        if others <= now.infected.error:
+    def is_unfilled(self, schedule: Schedule, network: Network, state: Endemic) -> bool:
+        """Whether runs that start on the surest cores alone stay below this state."""
+        engine, sizes, full = self._engine, self._engine.sizes, state.infected
+        # A spot that is already in doubt counts half, and so is no core.
+        chances = state.probabilities - state.probabilities_error
+        if (sure := anchors(network, chances, full.error)) is None:
             return False
         starts = [Start(engine.single(sure), np.zeros(engine.count))] * len(self._full)
         tallies, crowds = schedule.heat(starts, schedule.steps // 2)
         engine.sizes = sizes  # the next round is planned from those of the last
         if sum(map(_is_alive, crowds)) < 3:  # even the best core does not last
             return False
-        return drift(min(Reading(tallies).infected, now.infected), now.infected) > 0
+        return drift(min(Reading(tallies).infected, full), full) > 0
 
     def _are_few(self, crowds: Sequence[Crowd]) -> bool:
         return 2 * sum(map(_is_alive, crowds)) < len(self._full)

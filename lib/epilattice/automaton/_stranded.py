@@ -12,7 +12,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.special import expit
 
 from .. import _view
 from .._checks import Floats, Indices
@@ -21,7 +22,7 @@ from .._network import Network
 from .._results import Endemic, Estimate
 
 _SAFE = 0.75  # the power of a mean-field lifetime that a spot is trusted to reach
-_SURE = 0.5  # and a core, which may be a tree
+_LASTING = 2.0  # the logarithm of a lifetime, below which a spot is a mere fringe
 _FOLLOWED = 1000  # rounds; flows that are slower drown in the others' errors
 
 
@@ -69,36 +70,69 @@ def stranded(
     inflow = np.bincount(spot[links.col], flux * (spot[links.row] != spot[links.col]), count)
     logs = _log_lifetimes(network, chances, spot)
     unit = np.bincount(spot, 1 / recovery) / np.bincount(spot)
-    waits = 1 / (inflow + np.exp(-logs) / unit)
+    fresh = np.minimum(inflow, _reinfection(network, chances, spot, logs > _LASTING))
+    waits = 1 / (fresh + np.exp(-logs) / unit)
     is_seen = np.bincount(spot, chances > (0.5 if tallies else 0.03)) > 0
     is_held = is_seen & (inflow * time < 1) & (8 * waits > time)
-    is_held[np.argmax(logs + np.log(unit))] = False
+    is_held[leader := np.argmax(logs + np.log(unit))] = False
+    is_full = np.bincount(spot, chances > 0.9) > 0  # two at once need reinfection, seen or not
     for group in _emptied(bins, tallies) if tallies else ():
         mine = np.unique(spot[bins.group == group])
         best = mine[logs[mine].argmax()]
-        is_held[best] &= waits[best] > _FOLLOWED * time
-    sizes, doubt = np.bincount(spot, chances), is_held / (1 + inflow * unit * np.exp(_SAFE * logs))
+        is_held[best] &= waits[best] > _FOLLOWED * time or (is_full[best] and is_full[leader])
+    sizes, doubt = np.bincount(spot, chances), is_held / (1 + fresh * unit * np.exp(_SAFE * logs))
     wait = math.exp(np.average(np.log(waits), weights=doubt * sizes + 1e-300))
     return Stranded(chances * doubt[spot], float(sizes**2 @ np.minimum(doubt, 0.25)), wait)
 
 
-def anchors(network: Network, chances: Floats, time: float) -> tuple[Indices, float]:
-    """Return the sites that are sure to stay infected, and the most infection in any other core.
+def anchors(network: Network, chances: Floats, error: float) -> Indices | None:
+    """Return the sites sure to stay infected, unless all other cores hold less than ``error``.
 
-    A core is a connected set of sites that are infected most of the time. Those of one spot touch
-    at their fringes, and yet one may hardly ever reinfect another. The best in each spot is sure,
-    and so is any that outlasts the wait for two fringes to be crossed in a row.
+    A core is a connected set of sites that are infected most of the time. Two may touch at their
+    fringes, and yet hardly ever reinfect each other. The best is sure, and so is any that far
+    outlasts the wait for infection along the likeliest path from a sure one.
     """
     links, is_core = _view.matrix(network).tocoo(), chances > 0.5
-    _, spot = _joined(links, chances[links.row] * links.data * time > 1)
-    count, core = _joined(links, is_core[links.row] & is_core[links.col])
-    logs, home = _log_lifetimes(network, chances * is_core, core), np.empty(count, np.intp)
-    home[core] = spot
-    best = np.zeros(spot.max() + 1)
-    np.maximum.at(best, home, logs)
-    is_sure = (logs == best[home]) | (_SURE * logs > 2 * math.log(time * network.recovery.min()))
-    others = np.bincount(core, chances * is_core) * ~is_sure
-    return np.flatnonzero(is_core & is_sure[core]), float(others.max())
+    _, core = _joined(links, is_core[links.row] & is_core[links.col])
+    logs = _log_lifetimes(network, chances * is_core, core)
+    sizes, is_sure = np.bincount(core, chances * is_core), logs == logs.max()
+    paths = _paths(network)
+    while sizes[~is_sure].max(initial=0.0) > error:
+        sure, waits = np.flatnonzero(is_sure[core]), np.full(len(logs), np.inf)
+        np.minimum.at(waits, core, dijkstra(paths, indices=sure, min_only=True))
+        empty = expit(waits - _SAFE * logs)  # the share of the time
+        if not (found := ~is_sure & (empty < 0.1) & (sizes * empty <= error)).any():
+            return sure
+        is_sure |= found
+    return None
+
+
+def _reinfection(
+    network: Network, chances: Floats, spot: Indices, is_lasting: NDArray[np.bool_]
+) -> Floats:
+    """Return the rate at which the heart of each lasting spot is infected from that of another.
+
+    Most of what enters a spot has only just left it, or dies out in its fringe.
+    """
+    rates, tops = np.where(is_lasting, 0.0, np.inf), np.zeros(len(is_lasting))
+    np.maximum.at(tops, spot, chances)
+    if (hearts := np.flatnonzero(is_lasting[spot] & (2 * chances > tops[spot]))).size:
+        links, paths = _view.matrix(network).tocoo(), _paths(network)
+        (behind, _, source), (ahead, _, target) = (
+            dijkstra(graph, indices=hearts, min_only=True, return_predecessors=True)
+            for graph in (paths, paths.T)
+        )
+        flux = links.data * np.exp(-behind[links.row] - ahead[links.col])
+        start, end = (spot[np.maximum(x, 0)] for x in (source[links.row], target[links.col]))
+        rates += np.bincount(end, flux * (start != end), len(rates))
+    return rates
+
+
+def _paths(network: Network) -> sparse.csr_array:
+    """Give each link the length −ln of the chance that it fires before its source recovers."""
+    links = _view.matrix(network).tocoo()
+    lengths = np.log1p(network.recovery[links.row] / np.maximum(links.data, 1e-200))
+    return sparse.csr_array((lengths, (links.row, links.col)), links.shape)
 
 
 def _joined(links: sparse.coo_array, is_kept: NDArray[np.bool_]) -> tuple[int, Indices]:
