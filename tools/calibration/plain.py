@@ -35,6 +35,7 @@ class Case(NamedTuple):
     start: int  # by this time the full start is forgotten
     stop: int
     runs: int
+    max_events: int = 10**10
 
 
 CASES = {
@@ -43,7 +44,7 @@ CASES = {
     "80 x 80": Case(el.Lattice((80, 80), 0.4122, 1.0), 0.1, 2000, 40_000, 300),
     "50 x 50": Case(el.Lattice((50, 50), 0.42, 1.0), 0.3, 1000, 10_000, 40),
     "log-normal strip": Case(log_normal_strip(60, 3, 0.573), 0.1, 2000, 20_000, 40),
-    "log-normal ring": Case(log_normal_ring(200, 1.716), 0.1, 20_000, 60_000, 40),
+    "log-normal ring": Case(log_normal_ring(200, 1.716), 0.1, 20_000, 60_000, 40, 4 * 10**10),
     "wild ring": Case(log_normal_ring(60, 1.45, 2.0, 1), 0.1, 4000, 40_000, 400),
     "fading wild ring": Case(log_normal_ring(60, 1.15, 2.0, 1), 0.1, 600, 10_000, 1000),
 }
@@ -51,7 +52,8 @@ CASES = {
 
 def against_plain_runs(case: str, name: str, seed: int) -> list[tuple[float, float]]:
     """Return how far the ``infected`` or the ``susceptibility`` is out, and the joint error."""
-    found = getattr(automaton.endemic(*CASES[case][:2], seed), name)
+    network, tolerance, *_, most = CASES[case]
+    found = getattr(automaton.endemic(network, tolerance, seed, max_events=most), name)
     plain = _plain_state(case)[name]
     return [(found - plain, float(np.hypot(found.error, plain.error)))]
 
