@@ -1,6 +1,7 @@
 """Averages, lifetimes and trajectories of the simulation, against independent methods."""
 
 import _thread
+import signal
 import threading
 import tracemalloc
 
@@ -231,7 +232,9 @@ def test_memory_does_not_grow_with_runs():
 
 
 @pytest.mark.parametrize("runs", [1, 2])
-def test_ctrl_c_stops_a_run_that_would_take_hours(runs):
+def test_ctrl_c_stops_a_run_that_would_take_hours(runs, request):
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    request.addfinalizer(lambda: signal.signal(signal.SIGINT, before))
     automaton.evolve(ENDEMIC, 0.0, runs=1)
     timer = threading.Timer(0.2, _thread.interrupt_main)
     with pytest.raises(KeyboardInterrupt):

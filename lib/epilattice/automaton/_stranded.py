@@ -92,6 +92,8 @@ def anchors(network: Network, chances: Floats, error: float) -> Indices | None:
     fringes, and yet hardly ever reinfect each other. The best is sure, and so is any that far
     outlasts the wait for infection along the likeliest path from a sure one.
     """
+    if network.recovery.min() == 0:  # no lifetime ranks the cores
+        return None
     links, is_core = _view.matrix(network).tocoo(), chances > 0.5
     _, core = _joined(links, is_core[links.row] & is_core[links.col])
     logs = _log_lifetimes(network, chances * is_core, core)
