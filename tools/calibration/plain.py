@@ -61,7 +61,7 @@ def against_plain_runs(case: str, name: str, seed: int) -> list[tuple[float, flo
 @functools.cache
 def _plain_state(case: str) -> dict[str, el.Estimate]:
     """Once the start is forgotten, the survivors at any time are in the state: pool all times."""
-    network, _, start, stop, runs = CASES[case]
+    network, _, start, stop, runs, _ = CASES[case]
     sums = np.empty((runs, 3))
     for seed in range(runs):
         run = automaton.trajectory(network, np.arange(start, stop, 20), range(network.size), seed)
