@@ -16,6 +16,7 @@ from epilattice.automaton import (
     _islands,
     _population,
     _reading,
+    _rounds,
     _settling,
     _stranded,
 )
@@ -74,9 +75,9 @@ SAFEGUARDS = {
     "the pair level's start": (_settling, "pair_modes", flat, LOOSE.case, RATE, 4),
     "rival hot spots": (_guide, "_RIVALS", 0.0, "couple that pairs underrate", RATE, 4),
     "the memory": (_settling.Schedule, "memory", lambda *_, **__: 0.0, RING, STATE, 16),
-    "longer plain runs": (_endemic, "_THAWED", 1.0, RING, STATE, 16),
+    "longer plain runs": (_rounds, "_THAWED", 1.0, RING, STATE, 16),
     "plain runs first": (_islands.Loners, "judge", gives_up, STRIP, STATE, 6),
-    "stranded spots": (_endemic, "stranded", unstranded, "clique and a lasting couple", STATE, 2),
+    "stranded spots": (_islands, "stranded", unstranded, "clique and a lasting couple", STATE, 2),
     "the longest run": (_extinction, "longest_run", lambda *_: (0.0, True), "slow node", TIME, 3),
     "forking": (_guide, "_RARE", 0.0, "ring with a rare link", STATE, 3),
     "cells for hot spots": (
@@ -108,7 +109,7 @@ def brief(monkeypatch):
 
 def scored(case, function, seeds):
     [check] = [check for check in (*checks(), LOOSE) if check[1:3] == (case, function)]
-    return score(check, range(seeds))
+    return score(check, range(seeds) if isinstance(seeds, int) else seeds)
 
 
 QUESTIONS = [
@@ -129,21 +130,43 @@ def test_sampled_errors_cover_the_truth(question):
 @pytest.mark.parametrize("name", SAFEGUARDS)
 def test_without_a_safeguard_they_do_not(name, monkeypatch):
     monkeypatch.setattr(*SAFEGUARDS[name][:3])
-    if SAFEGUARDS[name][3] == RING:  # two guards for uneven networks alone would stand in
-        monkeypatch.setattr(_islands.Loners, "is_unfilled", lambda *_: False)
-        monkeypatch.setattr(_endemic, "FROZEN", 1.0)
+    if SAFEGUARDS[name][3] == RING:
+        without_guards_for_uneven_networks(monkeypatch)
     result = scored(*SAFEGUARDS[name][3:])
     assert not result.passes, result
+
+
+def without_guards_for_uneven_networks(monkeypatch):
+    """On the ring they would stand in for those that an even network relies on."""
+    monkeypatch.setattr(_islands.Loners, "is_unfilled", lambda *_: False)
+    monkeypatch.setattr(_rounds, "FROZEN", 1.0)
+
+
+@pytest.mark.slow
+def test_the_ring_fails_for_want_of_the_safeguard_named(monkeypatch):
+    without_guards_for_uneven_networks(monkeypatch)
+    result = scored(RING, STATE, 16)
+    assert result.passes, result
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("allows_for_dips", [True, False])
 def test_short_plain_runs_need_an_allowance_for_dips(allows_for_dips, monkeypatch):
     """A large network gets no longer runs than its size needs. Here a small one stands in."""
-    monkeypatch.setattr(_endemic, "_CHEAP", 0)
+    monkeypatch.setattr(_rounds, "_CHEAP", 0)
+    monkeypatch.setattr(_endemic, "_unskewed", lambda chi: chi)  # which would stand in
     if not allows_for_dips:
         monkeypatch.setattr(_reading, "_unsure_variance", lambda *_: 0.0)
     assert scored("50 x 50, susceptibility", STATE, 20).passes == allows_for_dips
+
+
+@pytest.mark.slow
+def test_islands_that_agree_by_chance_do_not_shrink_the_error(monkeypatch):
+    """Of 400 seeds, this one's eight islands agree best."""
+    question = "50 x 50, infected", STATE
+    assert scored(*question, [367]).sampled[0] < 3
+    monkeypatch.setattr(_settling.Schedule, "quarters_error", lambda _: 0.0)
+    assert scored(*question, [367]).sampled[0] > 4
 
 
 @pytest.mark.slow
@@ -157,7 +180,7 @@ def test_young_teams_are_caught_by_either_of_two_guards(other, question, kept, m
     memory = _settling.Schedule.memory
     if kept != "their memory":
         monkeypatch.setattr(
-            _settling.Schedule, "memory", lambda self, **how: memory(self, **how) * self._is_lone
+            _settling.Schedule, "memory", lambda self, **how: memory(self, **how) * self.is_lone
         )
     if kept != "the other":
         monkeypatch.setattr(*other, lambda *_: 0.0)
@@ -182,17 +205,24 @@ def test_heats_are_independent_and_forget_their_start():
         engine, _, _ = _settling.prepare(model.network, np.random.default_rng(seed), True)
         schedule = _settling.Schedule(engine, 10**10, is_lone=True)
         schedule.steps, schedule.heats = 350, 8
-        size = _reading.Reading(_islands.Loners(engine, 16).run(schedule)[0]).infected
+        size = _reading.Reading(
+            _islands.Loners(engine, model.network, 16).run(schedule)[0]
+        ).infected
         misses.append((size - model.endemic[0]) / size.error)
     assert abs(np.mean(misses)) < 3 / np.sqrt(40) and np.std(misses) < 1 + 3 / np.sqrt(80)
 
 
 @pytest.mark.slow
-def test_a_state_that_a_rare_link_sets_has_no_bias():
+@pytest.mark.parametrize(("is_wide", "seeds"), [(True, 80), (False, 300)])
+def test_only_wide_rounds_have_no_bias_where_a_rare_link_sets_the_state(
+    is_wide, seeds, monkeypatch
+):
+    if not is_wide:
+        monkeypatch.setattr(_endemic, "_WIDER", 1)
     model = SMALL["ring with a rare link"][1]
-    sizes = [el.automaton.endemic(model.network, rng=seed).infected for seed in range(80)]
+    sizes = [el.automaton.endemic(model.network, rng=seed).infected for seed in range(seeds)]
     bias = np.mean([(size - model.endemic[0]) / size.error for size in sizes])
-    assert abs(bias) < 3 / np.sqrt(len(sizes))
+    assert (abs(bias) < 3 / np.sqrt(seeds)) == is_wide
 
 
 @pytest.mark.parametrize("case", ["triangle and clique", "strong bonds", "ring with a rare link"])
@@ -208,6 +238,18 @@ def test_two_errors_from_a_few_islands_cover_the_truth(islands, unevenness):
     sums = _population.leave_one_out(weights * rng.standard_normal(weights.shape))
     means = sums / _population.leave_one_out(weights)
     assert 0.94 < np.mean(np.abs(means[0]) < 2 * _population.jackknife_error(means)) < 0.98
+
+
+def test_a_variance_needs_its_error_taken_where_the_truth_may_lie():
+    """Eight islands, each with two independent looks at a variance of 1."""
+    squares = np.random.default_rng(0).chisquare(2, (8, 20_000)) / 2
+    means = _population.leave_one_out(squares) / _population.leave_one_out(np.ones((8, 1)))
+    plain = list(map(el.Estimate, means[0], _population.jackknife_error(means)))
+    narrow, wide = (
+        np.mean([abs(x - 1) < 2 * x.error for x in results])
+        for results in (plain, map(_endemic._unskewed, plain))
+    )
+    assert narrow < 0.92 and 0.94 < wide < 0.99
 
 
 def test_the_exact_answers_are_the_master_equations():

@@ -1,12 +1,25 @@
 """What the automaton refuses at the start, and what it must not."""
 
+import networkx as nx
 import numpy as np
 import pytest
 from scipy import sparse
 
 import epilattice as el
 from epilattice import automaton
-from epilattice.automaton import _endemic, _growth, _guide, _islands, _pilot, _splitting, _threshold
+from epilattice.automaton import (
+    _growth,
+    _guide,
+    _islands,
+    _pilot,
+    _ranking,
+    _rounds,
+    _splitting,
+    _stranded,
+    _survey,
+    _threshold,
+)
+from epilattice.automaton._population import UnsettledError
 from tools.calibration.exact import Blocks
 from tools.calibration.plain import log_normal_ring
 
@@ -34,7 +47,7 @@ def row_of_cliques(count, size, link):
     ],
 )
 def test_a_pilot_refuses_before_any_population_is_made(call, words, monkeypatch):
-    monkeypatch.delattr(_endemic, "prepare")
+    monkeypatch.delattr(_rounds, "prepare")
     monkeypatch.delattr(_threshold, "lasting_state")
     monkeypatch.delattr(_growth, "prepare")
     with pytest.raises(RuntimeError, match=f"max_events.*{words}"):
@@ -47,10 +60,19 @@ def test_only_the_nodes_that_the_state_needs_are_tried():
 
 
 def test_components_that_are_too_slow_to_rank_get_advice_that_helps(monkeypatch):
-    monkeypatch.setattr(_endemic, "RATE_EVENTS", 0)
+    monkeypatch.setattr(_ranking, "RATE_EVENTS", 0)
     rivals = row_of_cliques(2, 4, 0.0)
     with pytest.raises(RuntimeError, match=r"components lasts longest.*max_events above 1e\+04"):
         automaton.endemic(rivals, rng=0, max_events=10**4)
+
+
+def test_another_failure_in_ranking_keeps_its_own_reason(monkeypatch):
+    def overflows(*_):
+        raise RuntimeError("the weights have overflowed")
+
+    monkeypatch.setattr(_ranking, "settled_rate", overflows)
+    with pytest.raises(RuntimeError, match="overflowed"):
+        automaton.endemic(row_of_cliques(2, 4, 0.0), rng=0)
 
 
 def test_a_slow_source_is_not_taken_for_a_stranded_spot():
@@ -73,20 +95,38 @@ def test_pooled_runs_time_the_fading_of_couples(rate):
     lasting = el.Network.from_matrix(sparse.block_diag(blocks, "csr"), 1.0)
     # The 40 nodes fall to one above the level, whose own scatter is less, in ln 40 such times.
     expected = np.log(40) * (3 + rate) / 2
-    assert _pilot.relaxation(lasting, 10 * expected, 5e7) == pytest.approx(expected, rel=0.4)
+    assert _survey.relaxation(lasting, 10 * expected, 5e7) == pytest.approx(expected, rel=0.4)
 
 
 def test_teams_that_would_have_to_outlast_long_plain_runs_are_refused_at_once():
-    with pytest.raises(_endemic.UnsettledError, match="max_events") as caught:
+    with pytest.raises(UnsettledError, match="forget its start") as caught:
         automaton.endemic(log_normal_ring(60, 1.686, 2.0, 1), 0.1, rng=0)
     assert caught.value.spent < 2e8
 
 
 def test_runs_that_go_on_differing_by_their_past_are_refused_early():
     """Rounds would take 150 nodes for steady; after 100,000 lifetimes no more than 115 are left."""
-    with pytest.raises(_endemic.UnsettledError, match="rare regions") as caught:
+    with pytest.raises(UnsettledError, match="rare regions") as caught:
         automaton.endemic(log_normal_ring(554, 1.521, 1.0, 290), 0.1, rng=0)
-    assert caught.value.spent < 4e8
+    assert caught.value.spent < 2.5e8
+
+
+@pytest.mark.parametrize(
+    ("graph", "median", "sigma", "tolerance", "seed", "words"),
+    [
+        (nx.random_labeled_tree(467, seed=481), 0.138, 3, 0.01, 481, "rare regions"),
+        (nx.random_labeled_tree(196, seed=651), 0.6, 2, 0.003, 651, "hot spots"),
+        (nx.grid_2d_graph(22, 22), 0.03, 3, 0.003, 713, "this tolerance"),
+    ],
+    ids=["barely mixed", "left to teams", "steady but noisy"],
+)
+def test_the_trial_gives_the_verdict(graph, median, sigma, tolerance, seed, words):
+    """Allowed to go on, these are refused after 5 to 50 times the events."""
+    links = sparse.triu(nx.to_scipy_sparse_array(graph)).tocsr()
+    links.data = median * np.random.default_rng(seed).lognormal(sigma=sigma, size=links.nnz)
+    with pytest.raises(UnsettledError, match=words) as caught:
+        automaton.endemic(el.Network.from_matrix(links + links.T, 1.0), tolerance, seed)
+    assert caught.value.spent < 2.5e8
 
 
 def cliques_and_a_path(link, weaker):
@@ -98,8 +138,19 @@ def cliques_and_a_path(link, weaker):
 @pytest.mark.parametrize("link", [0.03, 0.07])
 def test_infection_that_returns_from_its_own_fringe_does_not_reinfect_a_spot(link):
     """The master equation has 6.0 and 6.3 nodes infected, and runs from a full start have 12."""
-    with pytest.raises(RuntimeError, match="6 infected nodes lie in hot spots"):
+    with pytest.raises(UnsettledError, match="6 infected nodes lie in hot spots") as caught:
         automaton.endemic(cliques_and_a_path(link, 8.5), 0.03, rng=0)
+    assert caught.value.spent < 2.5e8
+
+
+def test_a_core_lasts_in_the_unit_of_its_own_recovery():
+    """Made a million times faster, the second clique ends long before the path reinfects it."""
+    network, chances = cliques_and_a_path(5.0, 9.5), np.repeat([0.97, 0.1, 0.97], 6)
+    assert _stranded.anchors(network, chances, 0.5) is None
+    rates = network.infection_matrix().toarray()
+    rates[12:, 12:] *= 1e6
+    faster = el.Network.from_matrix(rates, np.repeat([1, 1, 1e6], 6))
+    assert _stranded.anchors(faster, chances, 0.5).tolist() == list(range(6))
 
 
 def test_a_clique_that_only_a_long_path_reinfects_is_not_taken_for_infected(monkeypatch):
@@ -114,14 +165,14 @@ def test_a_clique_that_only_a_long_path_reinfects_is_not_taken_for_infected(monk
 
 @pytest.mark.slow
 def test_a_tolerance_may_need_more_time_than_plain_runs_last(monkeypatch):
-    monkeypatch.delattr(_endemic, "Teams")
+    monkeypatch.delattr(_rounds, "Teams")
     clique = Blocks([20], [[0.19]], 1.0)  # it lasts 45,000 lifetimes
     size = automaton.endemic(clique.network, 1.5e-4, rng=0).infected
     assert abs(size - clique.endemic[0]) < 4 * size.error
 
 
 def test_short_runs_find_the_threshold_of_a_lattice_roughly():
-    place, width = _pilot.steepest_rise(
+    place, width = _survey.steepest_rise(
         el.Lattice((80, 80), 1.0, 1.0).sample(0), np.log(0.25), 0.01
     )
     assert np.exp(place) == pytest.approx(0.4122, rel=0.03) and width < 0.1
@@ -146,7 +197,7 @@ def test_splitting_refuses_a_huge_network_before_it_sorts_the_nodes(monkeypatch)
 
 
 def test_hot_spots_that_no_run_outlasts_are_not_taken_for_infected():
-    with pytest.raises(RuntimeError, match=r"7\d infected nodes lie in hot spots"):
+    with pytest.raises(RuntimeError, match=r"rare regions.*depend on their start"):
         automaton.endemic(row_of_cliques(9, 10, 1e-9), 0.1, rng=0)
 
 

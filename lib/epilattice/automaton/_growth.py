@@ -17,14 +17,21 @@ from .._results import Estimate
 from . import _splitting
 from ._chart import Chart
 from ._pilot import PILOTED, Sight, pilot
-from ._population import MAX_EVENTS, Engine, OverBudgetError, jackknife, leave_one_out, summed
+from ._population import (
+    MAX_EVENTS,
+    Engine,
+    OverBudgetError,
+    UnsettledError,
+    jackknife,
+    leave_one_out,
+    summed,
+)
 from ._settling import (
     CAUTION,
     FORGOTTEN,
     LEAST_STEPS,
     Schedule,
     drift,
-    duration,
     events_to_last,
     prepare,
 )
@@ -114,7 +121,7 @@ def settled_rate(
                 break
     if ceiling - floor <= 2 * tolerance:
         return _between(floor, ceiling)
-    raise RuntimeError(
+    raise UnsettledError(
         f"tolerance={tolerance:g} may take more than max_events={max_events:.2g}; so far the "
         f"growth rate is {found}. Raise tolerance, which is in the unit of the rates, or max_events"
     )
@@ -129,7 +136,7 @@ def _foresee(cycles: Network, tolerance: float, max_events: int) -> None:
     error = 1.5 / _ISLANDS if sight.is_steady() else 3 * (1 - sight.power) + 0.5
     time = 2 * error * cycles.recovery.min() / tolerance
     if CAUTION * events_to_last(sight, _ISLANDS, time) > max_events:
-        raise RuntimeError(
+        raise UnsettledError(
             f"tolerance={tolerance:g} may take more than max_events={max_events:.2g}: {sight}. "
             "Raise either, or take pair.growth_rate, a ceiling"
         )
@@ -150,7 +157,7 @@ def _rounds(
             leave_one_out([tally.moments.sum(axis=0) for tally in tallies]), 1e-300
         )
         size = jackknife(np.log(moments[:, 1] / moments[:, 0]))
-        time = duration(tallies, schedule.steps)
+        time = schedule.time
         walkers = summed(tallies, "steps").sum() / schedule.steps
         error = max(rate.error, 1.5 / (walkers * time))  # a rare loss may not have been seen at all
         doubt = chart.learn(tallies, crowds, min(max(rate, floor), ceiling), error)

@@ -15,11 +15,12 @@ from __future__ import annotations
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from .. import _view, dilute
-from .._checks import Floats
+from .._checks import Floats, Indices
 from .._kernels.arrays import Guide
 from .._kernels.population import accumulate_rows
 from .._network import Network
@@ -106,10 +107,7 @@ def forking(network: Network) -> tuple[Guide, Network]:
     sources = np.repeat(np.arange(network.size), degrees)
     strength, rare = matrix.data * degrees[sources], 2 * _RARE
     if network.size > LARGE:  # forks slow every step, and help only where there is no way round
-        is_firm = strength >= _RARE * recovery[sources]
-        ends = sources[is_firm], matrix.indices[is_firm]
-        firm = sparse.csr_array((strength[is_firm], ends), matrix.shape)
-        _, part = connected_components(firm, connection="strong")
+        part = joined(matrix.tocoo(), strength >= _RARE * recovery[sources])
         strength[part[sources] == part[matrix.indices]] = np.inf
     while True:  # each fork ends a step, so a large network forks only at its weakest links
         rare /= 2
@@ -123,3 +121,10 @@ def forking(network: Network) -> tuple[Guide, Network]:
     guide = Guide(step, *pattern, matrix.data[weak] / raised)
     matrix.data[weak] = raised
     return guide, _view.built(matrix, recovery, network.nodes) if len(weak) else network
+
+
+def joined(links: sparse.coo_array, is_kept: NDArray[np.bool_]) -> Indices:
+    """Number the parts within which the kept links lead from every node to every other."""
+    ends = links.row[is_kept], links.col[is_kept]
+    kept = sparse.csr_array((links.data[is_kept], ends), links.shape)
+    return np.asarray(connected_components(kept, connection="strong")[1])

@@ -7,14 +7,12 @@ any island ever will. It starts with every node infected, as they do.
 
 from __future__ import annotations
 
-import functools
 import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from .. import _view
 from .._kernels.arrays import Tables, Watch, Work
 from .._network import Network
 from .._numerics.threads import progress
@@ -25,7 +23,6 @@ from ._tables import network_tables
 PILOTED = 64  # nodes; on fewer, a population soon shows its own pace
 STILL = 0.003  # a relative change in the number infected, too small to hide a slow decay
 _LEAST_COUNTS = 32  # of the number infected, before a run is judged
-_OCTAVES, _RUNS = 11, 200  # for a relaxation
 _DAYS = 1e13  # events on one thread
 _IN_CACHE = 2**18  # nodes; on more, an event takes about twice as long
 
@@ -107,30 +104,6 @@ def pilot(network: Network, most: float, is_enough: Callable[[Sight], bool]) -> 
                 counts, stride = counts[1::2], 2 * stride
 
 
-def relaxation(network: Network, horizon: float, most: float) -> float:
-    """Return the lifetimes for which outbreaks from a full start stay a scatter above their level.
-
-    Runs follow one another up to the ``horizon``, until ``most`` events are spent. Their survivors
-    are pooled in octaves of the time, and the level is that of the last two octaves with any.
-    """
-    tables, lifetimes = (
-        network_tables(network),
-        horizon * 2 ** np.linspace(-_OCTAVES, 0, 8 * _OCTAVES),
-    )
-    watch = new_watch(lifetimes / network.recovery.min(), np.arange(network.size))
-    work = new_work(tables, len(lifetimes) + 1, [_RUNS], np.random.default_rng(0))
-    for _ in range(math.ceil(most / tables.effort / ATTEMPTS)):
-        turn(tables, watch, work)
-    sums = work.sums[0].cumsum(axis=0)[:-1].reshape(_OCTAVES, 8, -1).sum(axis=1)
-    first, _, second, _, looks = sums[sums[:, 4] >= 8].T
-    if len(looks) < 3:
-        return 0.0
-    level = first[-2:].sum() / looks[-2:].sum()
-    scatter = math.sqrt(max(second[-2:].sum() / looks[-2:].sum() - level**2, 1.0))
-    excess = np.minimum.accumulate((first / looks - level) / scatter)
-    return float(np.exp(np.interp(-1, -excess, np.log(lifetimes[4::8][: len(looks)]))))
-
-
 def unless_endless(tables: Tables, watch: Watch, work: Work) -> Job[None]:
     """Do as ``advance`` does, but refuse at the start what would take days on any machine.
 
@@ -158,43 +131,3 @@ def unless_endless(tables: Tables, watch: Watch, work: Work) -> Job[None]:
                     "automaton.endemic"
                 )
     yield from job
-
-
-def steepest_rise(network: Network, start: float, step: float) -> tuple[float, float]:
-    """Return where a lasting outbreak swells most steeply, and over what width it grows e-fold.
-
-    Both are in the logarithm of a factor on the infection rates. The place is sought from ``start``
-    up, to within ``step`` or an eighth of the width, with runs too short to settle near it.
-    """
-    few = network.size / 200 + math.sqrt(network.size)
-
-    @functools.cache
-    def level(x: float) -> float:
-        return math.log(_glance(network, x) + few)
-
-    enough = math.log(few + max(map(len, _view.components(network))) / 4)
-    places = [start, start + math.log(2)]
-    while level(places[-1]) < enough and len(places) < 60:
-        places.append(places[-1] + math.log(2))
-    width = 0.0
-    while True:
-        rises = np.diff([level(x) for x in places])
-        low, high = places[rises.argmax() :][:2]
-        if not width and (rises.max() < 1.2 or high - low <= step):  # then noise rules
-            width = (high - low) / max(rises.max(), 0.5)
-        if high - low <= max(step, width / 8):
-            return (low + high) / 2, width
-        places = [low, (low + high) / 2, high]
-
-
-def half_full(network: Network, start: float, stride: float) -> float:
-    """Stride up the logarithm of the factor until half of the largest component stays infected."""
-    half = max(map(len, _view.components(network))) / 2
-    places = (start + stride * np.arange(1, 40)).tolist()
-    return float(next((x for x in places if _glance(network, x) > half), places[-1]))
-
-
-def _glance(network: Network, x: float) -> float:
-    """Return the number infected after a short run, with all infection rates times exp(x)."""
-    most = 2e6 + 30 * network.size
-    return pilot(_view.scaled(network, math.exp(x)), most, lambda s: s.is_steady(0.1)).infected

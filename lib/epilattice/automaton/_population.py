@@ -35,6 +35,14 @@ class OverBudgetError(Exception):
     """The next round would take more events than are left."""
 
 
+class UnsettledError(RuntimeError):
+    """The events allowed will not do. So many were spent to find that out."""
+
+    def __init__(self, message: str = "", spent: int = 0) -> None:
+        super().__init__(message)
+        self.spent = spent
+
+
 class Crowd(NamedTuple):
     """Some walkers, and the infected sites to which they point."""
 
@@ -61,6 +69,14 @@ class Start(NamedTuple):
     roving: float = 0.0  # shared among the bins by their weight at each step
 
 
+class Round(NamedTuple):
+    """What each island has measured, and its last walkers."""
+
+    tallies: list[Tally]
+    crowds: list[Crowd]
+    sizes: Floats  # the mean numbers infected, by island and part of the round
+
+
 class Engine:
     """One network, guide and set of bins, on which rounds are run."""
 
@@ -70,7 +86,6 @@ class Engine:
         self.tables, self.guide, self.bins, self._generator = tables, guide, bins, generator
         self.count = int(bins.number.max()) + 1  # of bins
         self.spent = 0  # attempts, in all rounds so far
-        self.sizes = np.empty((0, 0))  # mean numbers infected, by island and part of the last round
 
     def lone(self, weights: Floats) -> Crowd:
         """Return one walker on each site, with the given weights."""
@@ -96,8 +111,8 @@ class Engine:
         guess: float = 0.0,
         by_site: bool = False,
         parts: int = 1,
-    ) -> tuple[list[Tally], list[Crowd]]:
-        """Run one island for each start; return what they measured, and their last walkers.
+    ) -> Round:
+        """Run one island for each start.
 
         Weights are divided by exp(``guess`` × time), which keeps all times on a par. If the
         round would take ``spent`` past ``limit``, the first island to show it raises.
@@ -110,8 +125,8 @@ class Engine:
         results = finish(jobs, "steps", len(starts) * steps)
         tallies, crowds, spent, sums = zip(*results, strict=True)
         looks, infected = np.diff(sums, axis=1, prepend=0.0).T[:2]
-        self.spent, self.sizes = self.spent + sum(spent), (infected / (looks + 1e-300)).T
-        return list(tallies), list(crowds)
+        self.spent += sum(spent)
+        return Round(list(tallies), list(crowds), (infected / (looks + 1e-300)).T)
 
     def _slack(self) -> Indices:
         return np.zeros(self.bins.group.max() + 1, np.intp)

@@ -20,12 +20,13 @@ class Reading:
     """The number infected and the susceptibility in one round: pairs hold them in that order."""
 
     def __init__(self, tallies: list[Tally]) -> None:
-        self._tallies, rows = tallies, np.concatenate([tally.rows for tally in tallies])
+        self.tallies, rows = tallies, np.concatenate([tally.rows for tally in tallies])
         self._raw = _averages(tallies, np.ones((len(tallies) + 1, len(tallies[0].rows))))
         self._steady = self._raw
         self._unseen = 1.5 * rows["square"].sum() / rows["weight"].sum() ** 2  # for a rare state
         self.infected, self.susceptibility = self.measured = [*map(jackknife, self._raw[:2])]
         self.drifts, self.is_drifting = [math.inf] * 2, False
+        self.least_error = 0.0  # of the number infected
 
     def compare(self, before: Reading, past: float) -> None:
         """Learn what may still shift the pair, from the last round and the islands' memory."""
@@ -34,14 +35,14 @@ class Reading:
         if before.is_drifting:  # then a change is no mere chance, however noisy the last round was
             drifts = [abs(a - b) for a, b in zip(self.measured, before.measured, strict=True)]
         if past > FROZEN:  # runs that differ by their past may share as much of the start
-            scatter = self.infected.error * math.sqrt(len(self._tallies))
+            scatter = self.infected.error * math.sqrt(len(self.tallies))
             drifts[0] = math.hypot(drifts[0], scatter / 2)
         missed = _unsure_variance(self.infected, self.susceptibility, drifts[0])
         self.drifts = [drifts[0], math.hypot(drifts[1], missed / self.infected)]
 
     def balance(self, step: float) -> None:
         """Weigh the bins as the flows of all islands together say."""
-        self._steady = _averages(self._tallies, balance(self._tallies, step))
+        self._steady = _averages(self.tallies, balance(self.tallies, step))
 
     def balanced(self) -> list[Estimate]:
         """Return the pair with the scatter of the islands alone."""
@@ -49,22 +50,25 @@ class Reading:
 
     def results(self) -> list[Estimate]:
         """Return the pair with all of its errors."""
+        parts = zip(self._steady, self._raw, (self.least_error, 0.0), self.drifts, strict=False)
         return [
-            Estimate(steady[0], math.hypot(_error(steady, raw), shift, self._unseen))
-            for steady, raw, shift in zip(self._steady, self._raw, self.drifts, strict=False)
+            Estimate(
+                steady[0], math.hypot(max(float(_error(steady, raw)), least), shift, self._unseen)
+            )
+            for steady, raw, least, shift in parts
         ]
 
     def doubt(self, misplaced: float) -> float:
         """Return by what factor too few islands count, or too much may lie in the wrong cell."""
-        looks = np.array([tally.moments[:, 0].sum() for tally in self._tallies])
+        looks = np.array([tally.moments[:, 0].sum() for tally in self.tallies])
         lopsided = len(looks) / 2 * float(np.sum((looks / looks.sum()) ** 2))
         moved = _error(self._steady[2], self._raw[2]).sum() / (2 * self._steady[0][0] * misplaced)
         return max(float(moved), lopsided * (lopsided > 1))
 
     def by_site(self, cell: Indices) -> tuple[Floats, Floats]:
         """Share out each cell's number infected as its sites were seen; also return the errors."""
-        seen = leave_one_out([tally.by_site for tally in self._tallies])
-        totals = leave_one_out([tally.by_cell.sum(axis=0) for tally in self._tallies]) + 1e-300
+        seen = leave_one_out([tally.by_site for tally in self.tallies])
+        totals = leave_one_out([tally.by_cell.sum(axis=0) for tally in self.tallies]) + 1e-300
         seen /= totals[:, cell]
         balanced = seen * self._steady[2][:, cell]
         shares = np.minimum(balanced[0], 1.0)

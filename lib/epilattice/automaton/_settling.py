@@ -19,7 +19,7 @@ from ._bins import by_place, by_size
 from ._chart import BY_CELL, Chart
 from ._guide import Modes, forking, pair_modes, rough_modes, steering
 from ._pilot import STILL, Sight
-from ._population import Crowd, Engine, OverBudgetError, Start, added, pooled, summed
+from ._population import Crowd, Engine, OverBudgetError, Round, Start, added, pooled, summed
 from ._tables import network_tables
 
 LEAST_STEPS = 32  # full steps in a round that counts; forks and fast events cut steps short
@@ -91,10 +91,12 @@ class Schedule:
     def __init__(
         self, engine: Engine, max_events: int, caution: float = CAUTION, is_lone: bool = False
     ) -> None:
-        self._engine, self._max_events, self._caution = engine, max_events, caution
-        self._is_lone, self._spent = is_lone, engine.spent  # one walker an island only lengthens
+        self._engine, self.max_events, self._caution = engine, max_events, caution
+        self.is_lone = is_lone  # one walker an island only lengthens
         self.round, self.steps, self.walkers = 1, 16, 64.0
         self.heats = 0  # of plain runs, once a round can no longer be one long heat
+        self.time, self._sizes = 0.0, np.empty((0, 0))  # of the last round, or of one of its heats
+        self._cost, self._spent = 0, 0  # the events of the last round, and of all up to its end
 
     def run(
         self, starts: Sequence[Start], guess: float, by_site: bool = False
@@ -104,33 +106,43 @@ class Schedule:
         Its memory is measured where the bins cannot follow all that is slow. Where they can, the
         flows are solved, and that calls for wide rounds, not long ones.
         """
-        engine = self._engine
+        engine, before = self._engine, self._engine.spent
         followed = FEW if by_site and not engine.bins.group.any() else BY_CELL
-        is_timed = self._is_lone or engine.tables.sites > followed
+        is_timed = self.is_lone or engine.tables.sites > followed
         parts = _PARTS if is_timed and not len(engine.guide.value) else 1
-        return engine.run(starts, self.steps, self._max_events, guess, by_site, parts)
+        tallies, crowds, self._sizes = engine.run(
+            starts, self.steps, self.max_events, guess, by_site, parts
+        )
+        self._note(tallies, before)
+        return tallies, crowds
+
+    def _note(self, tallies: Sequence[Tally], before: int) -> None:
+        moved = sum(tally.flows.sum() for tally in tallies)
+        self.time = float(self.steps * summed(tallies, "time").sum() / moved)
+        self._cost, self._spent = self._engine.spent - before, self._engine.spent
 
     def divide(self, steps: int) -> None:
         """From now on, make up a round's length from heats of so many steps."""
         self.heats, self.steps = max(math.ceil(self.steps / steps), 4), steps
 
-    def heat(self, starts: Sequence[Start], steps: int) -> tuple[list[Tally], list[Crowd]]:
+    def heat(self, starts: Sequence[Start], steps: int) -> Round:
         """Let plain runs forget their starts for so many steps, and measure for as many."""
-        _, crowds = self._engine.run(starts, steps, self._max_events)
+        crowds = self._engine.run(starts, steps, self.max_events).crowds
         aged = [start._replace(crowd=crowd) for start, crowd in zip(starts, crowds, strict=True)]
-        return self._engine.run(aged, steps, self._max_events, by_site=True, parts=_PARTS)
+        return self._engine.run(aged, steps, self.max_events, by_site=True, parts=_PARTS)
 
     def run_heats(self, starts: Sequence[Start]) -> tuple[list[Tally], list[Crowd]]:
         """Run a round as heats from these starts, and add up their tallies."""
-        engine, totals, ends, sizes = self._engine, list[Tally](), [], []
+        totals, ends, sizes, before = list[Tally](), [], [], self._engine.spent
         with progress("heats", self.heats) as bar:
             for _ in range(self.heats):
-                tallies, crowds = self.heat(starts, self.steps)
-                totals = list(map(added, totals, tallies)) or tallies
-                ends += crowds
-                sizes.append(engine.sizes)
+                heat = self.heat(starts, self.steps)
+                totals = list(map(added, totals, heat.tallies)) or heat.tallies
+                ends += heat.crowds
+                sizes.append(heat.sizes)
                 bar.update()
-        engine.sizes = np.concatenate(sizes)
+        self._sizes = np.concatenate(sizes)
+        self._note(totals, before)
         return totals, ends
 
     def memory(self, is_shared: bool = False) -> float:
@@ -140,8 +152,8 @@ class Schedule:
         is soon lost in the noise, but within a round it still shows as a slow wandering. About a
         mean that ``is_shared`` by the islands, any lasting difference between them shows too.
         """
-        sizes = self._engine.sizes
-        offsets = np.log(np.maximum(sizes[sizes[:, -1] > 0] if self._is_lone else sizes, 1.0))
+        sizes = self._sizes
+        offsets = np.log(np.maximum(sizes[sizes[:, -1] > 0] if self.is_lone else sizes, 1.0))
         offsets -= offsets.mean(axis=None if is_shared else 1, keepdims=True)
         if np.mean(offsets**2) < STILL**2:
             return 0.0
@@ -150,34 +162,58 @@ class Schedule:
 
     def past(self) -> float:
         """Return the memory of plain runs about their shared mean."""
-        return self.memory(is_shared=True) if self._is_lone else 0.0
+        return self.memory(is_shared=True) if self.is_lone else 0.0
 
-    def grow(self, noise: float, doubt: float, is_drifting: bool, brevity: float = 0.0) -> None:
-        """Plan the next round, given by what factors two parts of the error are too large.
+    def quarters_error(self) -> float:
+        """Return the error of the mean size, were each quarter of each run independent."""
+        quarters = np.ma.masked_equal(self._sizes, 0.0).reshape(-1, _PARTS // 4).mean(axis=1)
+        return float(quarters.std() / math.sqrt(quarters.count()))
 
-        ``brevity`` is the factor by which the rounds are known to be too short.
-        """
-        spent, self._spent = self._engine.spent - self._spent, self._engine.spent
+    def horizon(self) -> float:
+        """Return the longest wait that later rounds could see many times over."""
+        return self.time * self.max_events / (8 * self._engine.spent * self._caution)
+
+    def room(self, limit: float) -> float:
+        """Return how many rounds like the last would fit before so many events are spent."""
+        return (limit - self._engine.spent) / self._cost
+
+    def foresee(self, noise: float, brevity: float) -> float:
+        """Return the events that a last round may need, or give up if they are too many."""
         is_short = self.memory() > FORGOTTEN  # then its noise says little of later rounds
         # Until runs stop differing by their past, nothing says when their noise will fall.
         margin = (self._caution - 1) / (1 - np.clip(self.past(), 0.0, 0.95))
         caution = 1 + margin if self._spent < _SOON else 1.0 - is_short
-        if self._spent <= min(_TRIAL, self._max_events / 16):
+        if self._spent <= min(_TRIAL, self.max_events / 16):
             caution /= 1000
-        foreseen, left = caution * spent * max(noise**2, brevity), self._max_events - self._spent
-        if self.round > 2 and foreseen > left:
+        foreseen = float(caution * self._cost * max(noise**2, brevity))
+        if self.round > 2 and foreseen > self.max_events - self._engine.spent:
             raise OverBudgetError
+        return foreseen
+
+    def grow(
+        self,
+        noise: float,
+        doubt: float,
+        is_drifting: bool,
+        brevity: float = 0.0,
+        room: float = math.inf,
+    ) -> None:
+        """Plan the next round, given by what factors two parts of the error are too large.
+
+        ``brevity`` is the factor by which the rounds are known to be too short. With ``room``,
+        the rounds to come must together fit into so many times the last.
+        """
+        foreseen, left = self.foresee(noise, brevity), self.max_events - self._engine.spent
+        spent, is_short = self._cost, self.memory() > FORGOTTEN
         # Doubt falls mostly because the walkers are placed better, so it calls for fewer of them.
         most = 2 if is_short else 4 if self.round < 3 else 6
         more = min(max((noise**2 + min(doubt, 1.2) ** 2) / 0.64, 2), most)
         if CAUTION * foreseen > left and self._spent + 2 * spent < _SOON:
             left = min(left, _SOON * 9 // 10 - self._spent)  # a close call gets another early look
-        more = min(more, max(left / spent, 2))
-        longer = (
-            more if self._is_lone or is_short else max(math.sqrt(more), 2 if is_drifting else 1)
-        )
-        if self._is_lone and self.round == 1:  # as many events as a team would take
-            longer *= max(self.walkers / (1 + self._engine.sizes[:, -1].mean() / 64), 1)
+        more = min(room if room < 3 * more else more, max(left / spent, 2))
+        longer = more if self.is_lone or is_short else max(math.sqrt(more), 2 if is_drifting else 1)
+        if self.is_lone and self.round == 1:  # as many events as a team would take
+            longer *= max(self.walkers / (1 + self._sizes[:, -1].mean() / 64), 1)
         if self.heats:
             self.heats, longer = math.ceil(self.heats * more), 2.0 if is_short else 1.0
         self.round, self.steps = self.round + 1, math.ceil(self.steps * longer)
@@ -188,12 +224,6 @@ def events_to_last(sight: Sight, islands: int, time: float) -> float:
     """Foresee the events of all rounds up to such a time, or up to the first round that counts."""
     time = max(time, 3.5 * LEAST_STEPS)
     return islands * max(sight.events_until(time), _STEP_EVENTS * time)
-
-
-def duration(tallies: Sequence[Tally], steps: int) -> float:
-    """Return the time that so many steps have taken."""
-    time = summed(tallies, "time").sum()
-    return float(steps * time / sum(tally.flows.sum() for tally in tallies))
 
 
 def drift(now: Estimate, before: Estimate) -> float:

@@ -184,7 +184,7 @@ def _measure(
             weights[data.bins] = visits / visits.sum()
             wanted[data.bins] = walkers * _shares(chain, visits)
             start, starts = engine.spent, [Start(crowd.reweighted(weights), wanted)] * _ISLANDS
-            tallies, crowds = engine.run(starts, steps, max_events)
+            tallies, crowds, _ = engine.run(starts, steps, max_events)
             data, crowd = _Round(tallies, bins.restarts), pooled(crowds)
             del tallies
             chain, lifetime = _checked(data)
@@ -224,7 +224,7 @@ def _descend(engine: Engine, limit: float, notes: list[str]) -> tuple[Crowd, _Ro
     steps, scouts = 32, max(2.0, _SCOUTS / 3 ** engine.bins.group.max())
     while True:
         starts = [Start(crowd, np.full(engine.count, scouts))] * _ISLANDS
-        tallies, crowds = engine.run(starts, steps, limit)
+        tallies, crowds, _ = engine.run(starts, steps, limit)
         data, crowd = _Round(tallies, engine.bins.restarts), pooled(crowds)
         if data.is_complete:
             return crowd, data, scouts

@@ -12,14 +12,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components, dijkstra
+from scipy.sparse.csgraph import dijkstra
 from scipy.special import expit
 
 from .. import _view
 from .._checks import Floats, Indices
 from .._kernels.arrays import Bins, Tally
 from .._network import Network
-from .._results import Endemic, Estimate
+from .._results import Estimate
+from ._guide import joined
 
 _SAFE = 0.75  # the power of a mean-field lifetime that a spot is trusted to reach
 _LASTING = 2.0  # the logarithm of a lifetime, below which a spot is a mere fringe
@@ -40,18 +41,16 @@ class Stranded(NamedTuple):
             f"max_events={max_events:.2g} how often they are infected. Pass the spots one by one"
         )
 
-    def widen(self, state: Endemic) -> Endemic:
-        """Return the state halfway to that without these spots, with errors that reach both."""
-        half, (infected, chi) = self.by_site / 2, (state.infected, state.susceptibility)
-        assert chi is not None
-        doubt = (self.variance + chi * half.sum()) / infected
-        return Endemic(
-            Estimate(infected - half.sum(), math.hypot(infected.error, half.sum())),
-            state.probabilities - half,
-            np.hypot(state.probabilities_error, half),
-            Estimate(chi, math.hypot(chi.error, doubt)),
-            state.nodes,
+    def widen(self, infected: Estimate, chi: Estimate) -> tuple[Estimate, Estimate]:
+        """Return the size halfway to that without these spots, and χ; their errors reach both."""
+        half = self.by_site.sum() / 2
+        return (
+            Estimate(infected - half, math.hypot(infected.error, half)),
+            Estimate(chi, math.hypot(chi.error, (self.variance + chi * half) / infected)),
         )
+
+    def widen_sites(self, chances: Floats, errors: Floats) -> tuple[Floats, Floats]:
+        return chances - self.by_site / 2, np.hypot(errors, self.by_site / 2)
 
 
 def stranded(
@@ -64,17 +63,19 @@ def stranded(
     """
     links, recovery = _view.matrix(network).tocoo(), network.recovery
     flux = chances[links.row] * links.data
-    count, spot = _joined(links, flux * time > 1)
-    if count == 1 or recovery.min() == 0:
-        return Stranded(np.zeros(network.size))
-    inflow = np.bincount(spot[links.col], flux * (spot[links.row] != spot[links.col]), count)
-    logs = _log_lifetimes(network, chances, spot)
-    unit = np.bincount(spot, 1 / recovery) / np.bincount(spot)
+    spot, none = joined(links, flux * time > 1), Stranded(np.zeros(network.size))
+    if not spot.any() or recovery.min() == 0:
+        return none
+    is_crossing = spot[links.row] != spot[links.col]
+    inflow = np.bincount(spot[links.col], flux * is_crossing, spot.max() + 1)
+    logs, unit = _lifetimes(network, chances, spot)
+    is_held = (np.bincount(spot, chances > (0.5 if tallies else 0.03)) > 0) & (inflow * time < 1)
+    is_held[leader := np.argmax(logs + np.log(unit))] = False
+    if not is_held.any():
+        return none
     fresh = np.minimum(inflow, _reinfection(network, chances, spot, logs > _LASTING))
     waits = 1 / (fresh + np.exp(-logs) / unit)
-    is_seen = np.bincount(spot, chances > (0.5 if tallies else 0.03)) > 0
-    is_held = is_seen & (inflow * time < 1) & (8 * waits > time)
-    is_held[leader := np.argmax(logs + np.log(unit))] = False
+    is_held &= 8 * waits > time
     is_full = np.bincount(spot, chances > 0.9) > 0  # two at once need reinfection, seen or not
     for group in _emptied(bins, tallies) if tallies else ():
         mine = np.unique(spot[bins.group == group])
@@ -95,14 +96,18 @@ def anchors(network: Network, chances: Floats, error: float) -> Indices | None:
     if network.recovery.min() == 0:  # no lifetime ranks the cores
         return None
     links, is_core = _view.matrix(network).tocoo(), chances > 0.5
-    _, core = _joined(links, is_core[links.row] & is_core[links.col])
-    logs = _log_lifetimes(network, chances * is_core, core)
-    sizes, is_sure = np.bincount(core, chances * is_core), logs == logs.max()
-    paths = _paths(network)
+    core = joined(links, is_core[links.row] & is_core[links.col])
+    (logs, unit), sizes = (
+        _lifetimes(network, chances * is_core, core),
+        np.bincount(core, chances * is_core),
+    )
+    merit = np.where(sizes > 0, logs + np.log(unit), -np.inf)
+    paths, is_sure = _paths(network), merit == merit.max()
     while sizes[~is_sure].max(initial=0.0) > error:
         sure, waits = np.flatnonzero(is_sure[core]), np.full(len(logs), np.inf)
-        np.minimum.at(waits, core, dijkstra(paths, indices=sure, min_only=True))
-        empty = expit(waits - _SAFE * logs)  # the share of the time
+        lengths, _, source = dijkstra(paths, indices=sure, min_only=True, return_predecessors=True)
+        np.minimum.at(waits, core, lengths - np.log(network.recovery[np.maximum(source, 0)]))
+        empty = expit(waits - _SAFE * logs - np.log(unit))  # the share of the time
         if not (found := ~is_sure & (empty < 0.1) & (sizes * empty <= error)).any():
             return sure
         is_sure |= found
@@ -137,17 +142,14 @@ def _paths(network: Network) -> sparse.csr_array:
     return sparse.csr_array((lengths, (links.row, links.col)), links.shape)
 
 
-def _joined(links: sparse.coo_array, is_kept: NDArray[np.bool_]) -> tuple[int, Indices]:
-    ends = links.row[is_kept], links.col[is_kept]
-    kept = sparse.csr_array((links.data[is_kept], ends), links.shape)
-    count, labels = connected_components(kept, connection="strong")
-    return count, labels
+def _lifetimes(network: Network, chances: Floats, part: Indices) -> tuple[Floats, Floats]:
+    """Return the logarithm of each part's lifetime in mean field, which overrates it, and its unit.
 
-
-def _log_lifetimes(network: Network, chances: Floats, part: Indices) -> Floats:
-    """Return the logarithm of each part's lifetime in mean field, which overrates it."""
+    That is the mean time which the part's nodes take to recover.
+    """
     heights = np.log1p(chances @ _view.matrix(network) / network.recovery)
-    return np.minimum(np.bincount(part, chances * heights) / 2, 600.0)
+    unit = np.bincount(part, 1 / network.recovery) / np.bincount(part)
+    return np.minimum(np.bincount(part, chances * heights) / 2, 600.0), unit
 
 
 def _emptied(bins: Bins, tallies: list[Tally]) -> Indices:

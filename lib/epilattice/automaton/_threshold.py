@@ -11,29 +11,21 @@ from numpy.polynomial.polynomial import polyder, polyval, polyvander
 from scipy.special import chdtrc
 
 from .. import _checks, _view, dilute
-from .._checks import Floats, Seed
+from .._checks import Seed
 from .._lattice import Lattice, as_network
 from .._network import Network
 from .._numerics import lasting
-from .._numerics.threads import map_threads, progress
+from .._numerics.threads import progress
 from .._results import Endemic, Estimate
-from ._endemic import Goal, UnsettledError, lasting_state, settling_events
-from ._pilot import PILOTED, Sight, half_full, pilot, relaxation, steepest_rise
-from ._population import MAX_EVENTS
-from ._settling import FEW
+from ._endemic import lasting_state
+from ._population import MAX_EVENTS, UnsettledError
+from ._rounds import Goal
+from ._survey import FAIR, LOOK, STRIDE, check_size, first_place, fit_noise
 
-_STRIDE = math.log(1.3)
 _SHOULDER = 0.75  # of the peak's height: the fit reaches down to here
 _GLANCE = 0.3  # the relative error of a first look at a susceptibility
 _ROUGH = 0.05  # and of one that may be the peak
-_FAIR = 0.15  # and of one within a single peak, whose place a fit will give
 _MEMORY = 0.68  # of a last round: the susceptibility forgets the start sooner than the size does
-_LOOK = 2000  # events for each node: three rounds on eight islands, with half of them infected
-_LOOKS = 10  # in a search, at that price or at the price near the peak
-_PACE = 1.25e7  # events of a search, for each lifetime that outbreaks near the peak take to relax
-_CAUTION = 8.0  # how many times dearer than foreseen a search may turn out
-_JAGGED = 256  # nodes; on no more, each rare region may give a peak of its own
-_UNEVEN = 10**4  # nodes; on more, one run meets enough rare regions to show how slow they are
 
 
 def threshold(
@@ -80,12 +72,11 @@ def threshold(
     network, tolerance = as_network(network), _checks.positive(tolerance, "tolerance")
     max_events, generator = _checks.count(max_events, "max_events"), _checks.generator(rng)
     lasting.check_threshold(network)
-    if max_events < _CAUTION * _LOOKS * _LOOK * network.size:
-        raise _too_dear(max_events, f"the network has {network.size:,} nodes. Raise max_events")
+    check_size(network, max_events)
     lowest = math.log(dilute.threshold(network))
     with progress("points of the susceptibility") as bar:
         curve = _Curve(network, max_events, generator, bar.update)
-        _scan(curve, lowest, _start(network, lowest, tolerance, max_events))
+        _scan(curve, lowest, first_place(network, lowest, tolerance, max_events))
         return _peak(curve, tolerance)
 
 
@@ -95,7 +86,7 @@ def _peak(curve: _Curve, tolerance: float) -> Estimate:
     if high - low <= 4 * tolerance:  # too sharp to resolve, and no need to
         middle = math.exp((low + high) / 2)
         return Estimate(middle, middle * (high - low) / 4)
-    noise = _noise(tolerance, high - low)
+    noise = fit_noise(tolerance, high - low)
     while True:
         curve.foresee(low, high, noise)
         for done, x in enumerate(np.linspace(low, high, 7).tolist()):
@@ -110,70 +101,6 @@ def _peak(curve: _Curve, tolerance: float) -> Estimate:
             return Estimate(math.exp(peak), math.exp(peak) * peak.error)
         else:
             noise *= min(max(tolerance / peak.error, 0.4), 0.8)
-
-
-def _noise(tolerance: float, width: float) -> float:
-    """Return the relative error of seven points that will place a peak of this width."""
-    return min(_FAIR, 1.5 * tolerance / width)
-
-
-def _start(network: Network, lowest: float, tolerance: float, max_events: int) -> float:
-    """Return where to begin the search, having refused if the peak is too slow to settle."""
-    size, step = max(map(len, _view.components(network))), min(max(tolerance, 0.01), 0.1)
-    is_uneven = size > FEW and network.size <= _UNEVEN and not _view.is_homogeneous(network)
-    if size <= PILOTED and not is_uneven:
-        return lowest
-    peak, width = steepest_rise(network, lowest, step)  # short runs cannot place it better
-    start = lowest
-    if size > PILOTED:
-        start = peak + 3 * step
-        # A broad peak calls for less noise than a tenth, and a sharp one for points nearer to it.
-        dearer = max(1, (0.1 / _noise(tolerance, width)) ** 2, (step / tolerance) ** 1.5)
-        _try_settling(network, math.exp(start), dearer, max_events)
-    if is_uneven:
-        places = peak + max(width / 2, 1.5 * step, 0.03) * np.arange(-2, 4)
-        times = _try_emptying(network, places, {}, max_events)
-        if size <= _JAGGED:
-            top = half_full(network, peak, _STRIDE)
-            _try_emptying(network, np.linspace(places[0], top, 8)[1:-1], times, max_events)
-    return start
-
-
-def _try_settling(network: Network, factor: float, dearer: float, max_events: int) -> None:
-    """A third of the events that the size needs gives the susceptibility to about a tenth."""
-    sight = pilot(_view.scaled(network, factor), max_events / 800, Sight.has_settled)
-    if max_events < _CAUTION * _LOOKS * settling_events(network, sight) / 3 * dearer:
-        why = f"near it, at the factor {factor:.3g} and {sight}"
-        raise _too_dear(max_events, f"{why}. Raise tolerance or max_events")
-
-
-def _try_emptying(
-    network: Network, places: Floats, times: dict[float, float], max_events: int
-) -> dict[float, float]:
-    """Add the relaxation times at these places to those known; refuse if they are too long.
-
-    With strong disorder, a run can seem settled long before its rare regions have emptied.
-    """
-    longest, factors = max_events / (_CAUTION * _PACE), np.exp(places).tolist()
-    found = map_threads(
-        lambda x: relaxation(_view.scaled(network, x), 40 * longest, max_events / 3000), factors
-    )
-    times = times | dict(zip(factors, found, strict=True))
-    *_, slow, slowest = sorted(times, key=times.__getitem__)
-    # A sharp peak is bracketed without its slowest place. That of a small network is broad.
-    if network.size <= _JAGGED and times[slowest] > 1.5 * longest:
-        slow = slowest
-    if times[slow] > longest:
-        why = f"outbreaks go on shrinking for {times[slow]:,.0f} lifetimes. Raise max_events"
-        raise _too_dear(max_events, f"at the factor {slow:.3g}, {why}")
-    return times
-
-
-def _too_dear(max_events: int, why: str) -> RuntimeError:
-    return RuntimeError(
-        f"the peak of the susceptibility may take more than max_events={max_events:.2g} to place: "
-        f"{why}, or take pair.threshold, a lower bound"
-    )
 
 
 class _Curve:
@@ -193,7 +120,7 @@ class _Curve:
         self._network, self._generator, self._budget, self.left = network, generator, budget, budget
         self._tick = tick
         self.points: list[tuple[float, Estimate]] = []
-        self.ration = max(budget // 128, 2 * _LOOK * network.size)
+        self.ration = max(budget // 128, 2 * LOOK * network.size)
         self.failed: dict[float, int] = {}  # the ration that did not do, by place
         self.prices: dict[float, float] = {}  # the events that an error of 1 would take, by place
 
@@ -281,17 +208,17 @@ def _least(height: Estimate) -> float:
 
 def _scan(curve: _Curve, lowest: float, start: float) -> None:
     """Step down from ``start`` until no peak can be as high, then up until the peaks are behind."""
-    for x in np.arange(start, lowest - _STRIDE / 2, -_STRIDE).tolist():
+    for x in np.arange(start, lowest - STRIDE / 2, -STRIDE).tolist():
         if state := curve.measure(x, _GLANCE, curve.ration):
             # Their sum is the outbreak that an infected node finds itself in. It can only shrink.
             parts = state.infected, curve.latest()[x]
             if sum(part + 2 * part.error for part in parts) < curve.height():
                 break
-    x, stride, share, has_settled = start, _STRIDE / 2, 0.0, True
+    x, stride, share, has_settled = start, STRIDE / 2, 0.0, True
     while x < start + 40:
         is_low = curve.has_fallen(curve.latest()[x], 0.5)
         # The fuller a network, the dearer it is to look at, so the last stride must not overshoot.
-        stride = min(2 * stride, (4 if share < 1 / 6 else 1.5) * _STRIDE) if is_low else _STRIDE
+        stride = min(2 * stride, (4 if share < 1 / 6 else 1.5) * STRIDE) if is_low else STRIDE
         state = curve.measure(x := x + stride, _GLANCE, curve.ration)
         if not (state or has_settled):  # one peak cannot slow them both
             curve.ration *= 2
@@ -320,10 +247,10 @@ def _shoulders(curve: _Curve, tolerance: float) -> tuple[float, float]:
             and b - a > (tolerance if bool(known[a]) != bool(known[b]) else 0.26 * (high - low))
         ]
         for end, x, side in [(low, inside[0], -1), (high, inside[-1], 1)]:
-            places += [x + side * 2 * _STRIDE] * math.isinf(end)
+            places += [x + side * 2 * STRIDE] * math.isinf(end)
         runs = itertools.groupby(curve.has_fallen(known[x]) for x in inside if known[x])
         is_single = sum(not has_fallen for has_fallen, _ in runs) == 1
-        enough = _FAIR * max(known[x] for x in inside) * is_single
+        enough = FAIR * max(known[x] for x in inside) * is_single
         rough = [x for x in inside if curve.is_rival(known[x]) and known[x].error > enough]
         tasks = [(x, _GLANCE) for x in places]
         shoulder = _SHOULDER * curve.height()  # what seems to lie below is cheapest to make sure of
