@@ -113,7 +113,7 @@ def test_site_works_below_a_sub_path(chromium, host):
     with browser.tab(chromium, dark=True) as (page, requests):
         page.goto(f"{host}/index.html")
         page.wait_for_url("**/book/index.html")
-        page.wait_for_load_state("networkidle")
+        page = page.context.new_page()  # leaving the first would abort its last requests
         browser.visit(page, f"{host}/{path(pages.chapters()[0])}")
         assert browser.faults(page) == []
         assert page.locator("html").get_attribute("data-theme") == "dark"
