@@ -39,10 +39,10 @@ class Case(NamedTuple):
 
 
 CASES = {
-    "chain of 1000": Case(el.Lattice((1000,), 1.7, 1.0), 0.03, 2000, 6000, 32),
-    "chain of 400": Case(el.Lattice((400,), 1.62, 1.0), 0.3, 2000, 40_000, 600),
+    "chain of 1000": Case(el.Lattice((1000,), 1.7, 1.0), 0.03, 2000, 6000, 128),
+    "chain of 400": Case(el.Lattice((400,), 1.62, 1.0), 0.3, 4500, 40_000, 2400),
     "80 x 80": Case(el.Lattice((80, 80), 0.4122, 1.0), 0.1, 2000, 40_000, 300),
-    "50 x 50": Case(el.Lattice((50, 50), 0.42, 1.0), 0.3, 1000, 10_000, 40),
+    "50 x 50": Case(el.Lattice((50, 50), 0.42, 1.0), 0.3, 1000, 10_000, 160),
     "log-normal strip": Case(log_normal_strip(60, 3, 0.573), 0.1, 2000, 20_000, 40),
     "log-normal ring": Case(log_normal_ring(200, 1.716), 0.1, 20_000, 60_000, 40, 4 * 10**10),
     "wild ring": Case(log_normal_ring(60, 1.45, 2.0, 1), 0.1, 4000, 40_000, 400),
