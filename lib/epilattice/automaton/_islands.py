@@ -88,15 +88,9 @@ class Loners:
     def _are_few(self, crowds: Sequence[Crowd]) -> bool:
         return 2 * sum(map(_is_alive, crowds)) < len(self._full)
 
-    def judge(
-        self,
-        infected: Estimate,
-        tallies: Sequence[Tally],
-        crowds: Sequence[Crowd],
-        schedule: Schedule,
-    ) -> float:
+    def judge(self, now: Reading, crowds: Sequence[Crowd], schedule: Schedule) -> float:
         """Note what a round has shown, and give up if too few of its runs are left."""
-        self.infected, self.lasted = infected, summed(tallies, "time").sum() / len(crowds)
+        self.infected, self.lasted = now.infected, summed(now.tallies, "time").sum() / len(crowds)
         if self._are_few(crowds):
             raise TeamsNeededError
         return 0.0
@@ -139,15 +133,9 @@ class Teams:
         """Teams are not started again from the surest cores."""
         return False
 
-    def judge(
-        self,
-        infected: Estimate,
-        tallies: Sequence[Tally],
-        crowds: Sequence[Crowd],
-        schedule: Schedule,
-    ) -> float:
+    def judge(self, now: Reading, crowds: Sequence[Crowd], schedule: Schedule) -> float:
         """Return by what factor a round is too short, if the plain runs have emptied further."""
-        loners = self._loners
+        infected, loners = now.infected, self._loners
         is_fuller = infected > loners.infected and drift(infected, loners.infected) > 0
         return is_fuller * 2 * loners.lasted / schedule.time
 

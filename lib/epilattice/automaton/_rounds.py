@@ -86,26 +86,26 @@ class _Rounds:
     def run(self, suspicion: str = "") -> Endemic:
         """Return the state. A ``suspicion`` of stranded spots must be cleared within the trial."""
         islands, schedule, goal = self._islands, self._schedule, self._goal
-        before: Reading | None = None
+        last: Reading | None = None
         is_young = True
         with contextlib.suppress(OverBudgetError):
             while True:
                 tallies, crowds = islands.run(schedule)
                 now, is_cheap = Reading(tallies), self._engine.spent < self._cheap
-                brevity = islands.judge(now.infected, tallies, crowds, schedule)
-                is_young, is_met = self._is_young(now, is_cheap) or brevity > 1, False
-                if before and schedule.round > 2:
+                brevity = islands.judge(now, crowds, schedule)
+                is_young = self._is_young(now, is_cheap) or brevity > 1
+                before, last = last if schedule.round > 2 else None, now
+                if before:
                     now.compare(before, schedule.past())
                     if not is_young:
                         islands.refine(now, schedule)
                 doubt = now.doubt(goal.misplaced) * is_cheap
                 noise = min(goal.shortfall(*now.measured), goal.shortfall(*now.balanced()))
-                if before and schedule.round > 2:
+                if before:
                     spots = islands.stranded(now, before, schedule)
                     is_met = max(goal.shortfall(*now.results()), doubt) <= 1
                     if not is_young and (is_met or not self._is_vetted):
                         if not is_met:  # a forecast is cheaper than the vetting
-                            before = now  # for the refusal
                             schedule.foresee(noise, brevity)
                         state = self._vetted(now, spots, is_met)
                         if state and is_met:
@@ -113,11 +113,10 @@ class _Rounds:
                         is_young = not state
                 if not (self._hindrance or self._is_vetted):
                     self._hindrance = suspicion
-                before, room = now, self._room()
                 is_drifting = now.drifts[0] > 0 or now.is_drifting or is_young
-                schedule.grow(noise, doubt, is_drifting, brevity, room)
+                schedule.grow(noise, doubt, is_drifting, brevity, self._room())
                 islands.learn(tallies, crowds, schedule)
-        raise UnsettledError(self._too_dear(before, is_young), self._engine.spent)
+        raise UnsettledError(self._too_dear(last, is_young), self._engine.spent)
 
     def _is_young(self, now: Reading, is_cheap: bool) -> bool:
         """Whether the round is too short to have forgotten the start."""
