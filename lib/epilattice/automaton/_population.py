@@ -74,7 +74,19 @@ class Round(NamedTuple):
 
     tallies: list[Tally]
     crowds: list[Crowd]
-    sizes: Floats  # the mean numbers infected, by island and part of the round
+    moments: Floats  # by island, part of the round and cell: the looks, and the infected in them
+
+    def sizes(self) -> Floats:
+        """Return the mean numbers infected, by island and part."""
+        looks, infected = self.moments.sum(axis=2).transpose(2, 0, 1)
+        return np.asarray(infected / (looks + 1e-300))
+
+    def sizes_in_place(self) -> Floats:
+        """Return them as if no weight had passed between cells that differ in size."""
+        looks, infected = self.moments.transpose(3, 0, 1, 2)
+        usual = infected.sum(axis=(0, 1)) / (looks.sum(axis=(0, 1)) + 1e-300)
+        mean = infected.sum() / (looks.sum() + 1e-300)
+        return np.asarray(mean * infected.sum(axis=2) / (looks @ usual + 1e-300))
 
 
 class Engine:
@@ -85,6 +97,10 @@ class Engine:
     ) -> None:
         self.tables, self.guide, self.bins, self._generator = tables, guide, bins, generator
         self.count = int(bins.number.max()) + 1  # of bins
+        self._cells = np.full(
+            self.count, cells := bins.number.shape[1]
+        )  # a large outbreak has none
+        self._cells[bins.number[bins.number[:, 0] != bins.number[:, -1]]] = np.arange(cells)
         self.spent = 0  # attempts, in all rounds so far
 
     def lone(self, weights: Floats) -> Crowd:
@@ -124,9 +140,8 @@ class Engine:
         )
         results = finish(jobs, "steps", len(starts) * steps)
         tallies, crowds, spent, sums = zip(*results, strict=True)
-        looks, infected = np.diff(sums, axis=1, prepend=0.0).T[:2]
         self.spent += sum(spent)
-        return Round(list(tallies), list(crowds), (infected / (looks + 1e-300)).T)
+        return Round(list(tallies), list(crowds), np.diff(sums, axis=1, prepend=0.0))
 
     def _slack(self) -> Indices:
         return np.zeros(self.bins.group.max() + 1, np.intp)
@@ -161,7 +176,7 @@ class Engine:
                 spent += round(attempts * effort + loaded * (effort - 1))
                 if spent > 1.5 * allowed:
                     raise OverBudgetError
-            sums.append(moments.sum(axis=0))
+            sums.append(np.array([np.bincount(self._cells, x) for x in moments.T[:2]]).T)
         end = crowd.walkers["last"].max(initial=0)
         return tally, Crowd(crowd.sites[:end].copy(), crowd.walkers.copy()), spent, sums
 

@@ -103,18 +103,17 @@ class Schedule:
     ) -> tuple[list[Tally], list[Crowd]]:
         """Run a round, with one island for each start.
 
-        Its memory is measured where the bins cannot follow all that is slow. Where they can, the
-        flows are solved, and that calls for wide rounds, not long ones.
+        Its memory is that of what the bins cannot follow. For what they can, such as a team's weight
+        passing from cell to cell, the flows are solved: that calls for wide rounds, not long ones.
         """
         engine, before = self._engine, self._engine.spent
         followed = FEW if by_site and not engine.bins.group.any() else BY_CELL
         is_timed = self.is_lone or engine.tables.sites > followed
         parts = _PARTS if is_timed and not len(engine.guide.value) else 1
-        tallies, crowds, self._sizes = engine.run(
-            starts, self.steps, self.max_events, guess, by_site, parts
-        )
-        self._note(tallies, before)
-        return tallies, crowds
+        done = engine.run(starts, self.steps, self.max_events, guess, by_site, parts)
+        self._sizes = done.sizes() if self.is_lone else done.sizes_in_place()
+        self._note(done.tallies, before)
+        return done.tallies, done.crowds
 
     def _note(self, tallies: Sequence[Tally], before: int) -> None:
         moved = sum(tally.flows.sum() for tally in tallies)
@@ -139,7 +138,7 @@ class Schedule:
                 heat = self.heat(starts, self.steps)
                 totals = list(map(added, totals, heat.tallies)) or heat.tallies
                 ends += heat.crowds
-                sizes.append(heat.sizes)
+                sizes.append(heat.sizes())
                 bar.update()
         self._sizes = np.concatenate(sizes)
         self._note(totals, before)
