@@ -26,6 +26,7 @@ from tools.calibration.score import Score, score
 
 RATE, STATE, TIME = "automaton.growth_rate", "automaton.endemic", "automaton.extinction_time"
 STRIP, RING = "log-normal strip, susceptibility", "log-normal ring, infected"
+FRINGE = "spots that share a fringe"
 WILD, FADING = "wild ring, infected", "fading wild ring, infected"
 LEARN = _chart.Chart.learn
 # A poor start misses the leading hot spot most often where there are many, and little time.
@@ -97,6 +98,7 @@ SAFEGUARDS = {
         RATE,
         1,
     ),
+    "cores outrank fringes": (_bins._Spread, "hold", lambda self: self.linger, FRINGE, STATE, 4),
     "groups": (_bins, "_WEAK", 0.0, "two cliques", TIME, 2),
 }
 
@@ -114,7 +116,9 @@ def scored(case, function, seeds):
 
 QUESTIONS = [
     pytest.param(
-        question, marks=[pytest.mark.slow] * (question[0] in (STRIP, RING)), id=str(question)
+        question,
+        marks=[pytest.mark.slow] * (question[0] in (STRIP, RING, FRINGE)),
+        id=str(question),
     )
     for question in sorted({each[3:] for each in SAFEGUARDS.values()})
 ]

@@ -338,6 +338,19 @@ def _short_lived(seed: int) -> list[Miss]:
     return _miss(automaton.endemic(model.network, 1e-3, seed).infected, model.endemic[0])
 
 
+@functools.cache
+def _neighbours() -> tuple[el.Network, float]:
+    """A couple and a clique that die at nearly the same rate. Both reach into the path between."""
+    spots = sparse.block_diag([218 * (1 - np.eye(2)), np.zeros((10, 10)), 1.1 * (1 - np.eye(6))])
+    network = el.Network.from_matrix(spots + _chain([0, *[0.55] * 11, *[0] * 5]), 1.0)
+    return network, master.endemic(network).infected
+
+
+def _shared_fringe(seed: int) -> list[Miss]:
+    network, exact = _neighbours()
+    return _miss(automaton.endemic(network, 0.1, seed, max_events=2 * 10**9).infected, exact)
+
+
 def _density(seed: int) -> list[Miss]:
     network = el.Lattice((34, 34), el.Box(1.0, 1.0)).sample(0)
     found = dilute.spectral_moments(network, 64, rng=seed)
@@ -395,6 +408,7 @@ def checks() -> list[Check]:
         Check(LARGE, "34 x 34", "dilute.spectral_moments", _density, 42),
         Check(ENDEMIC, "closed forms", "meanfield.endemic, cpa.growth_rate", _closed_forms, 0),
         Check(EQUAL, "the weaker of two cliques", "automaton.endemic", _weaker_spot, 20),
+        Check(EQUAL, "spots that share a fringe", "automaton.endemic", _shared_fringe, 16),
         Check(ENDEMIC, "clique and a flickering couple", "automaton.endemic", _short_lived, 10),
         Check(HIDDEN, "log-normal lattice", rate, _log_normal, 12),
         *(

@@ -2,7 +2,8 @@
 
 A bin says how large an outbreak is: its *level*. Where hot spots hardly infect one another, each is
 a *group* with a level of its own. A small outbreak's bin also says where it is: the *cell* of its
-infected site of highest rank. No choice of bins biases a result, but a poor one makes it noisy.
+infected site of highest rank. No choice of bins biases a sum of weights. But a bin that two hot
+spots share makes their slow exchange look fast, so that the flows cannot say which of them leads.
 """
 
 from __future__ import annotations
@@ -40,7 +41,8 @@ def by_size(network: Network, modes: Modes | None = None) -> tuple[Bins, Floats]
 
     Also return each site's merit as a seed. With ``modes``, half of the cells are small ones round
     the best hot spots, whose few walkers would be lost in a large cell. The pair level overrates
-    clusters and mean field couples, so both have a vote.
+    clusters and mean field couples, so both have a vote. The pair level also takes a spot beside a
+    better one for its tail, so the small cells are cut where the large ones are.
     """
     spread = _Spread(network)
     group = spread.groups()
@@ -53,8 +55,10 @@ def by_size(network: Network, modes: Modes | None = None) -> tuple[Bins, Floats]
         votes = np.argsort(np.argsort([-modes.importance, -spread.height], kind="stable"))
         merit = np.sum((1.0 + votes) ** -2, axis=0)
         spot = _places(network, modes._replace(importance=merit), max(count, network.size // _SPOT))
-        cell = np.where(spot < count // 2, spot, count // 2 + cell)
-    return _bins(cell, spread.rank, group, np.ones(network.size, np.intp), edges, 7), merit
+        piece = np.unique(spot * count + cell, return_inverse=True)[1]
+        place = _by_merit(piece, merit * (spot < count // 2))
+        cell = np.where(place < count // 2, place, count // 2 + cell)
+    return _bins(cell, spread.hold(), group, np.ones(network.size, np.intp), edges, 7), merit
 
 
 def by_progress(network: Network) -> Bins:
@@ -76,9 +80,9 @@ def by_progress(network: Network) -> Bins:
     rung = np.maximum(_RUNG, 1.2 * np.bincount(group, spread.mass) / levels)[group]
     ticks = np.ceil(TICKS * height / rung).astype(np.intp)
     edges = np.arange(0, min(levels * TICKS, int(np.bincount(group, ticks).max())), TICKS)
-    is_even = np.ptp(spread.rank) < spread.rank.min()  # then no place is a trap
+    is_even = np.ptp(spread.linger) < spread.linger.min()  # then no place is a trap
     cell = spread.cells(1 if is_even else 16 if group.max() == 0 else 8)
-    return _bins(cell, spread.rank, group, ticks, edges, 2)._replace(splits=True)
+    return _bins(cell, spread.linger, group, ticks, edges, 2)._replace(splits=True)
 
 
 def _places(network: Network, modes: Modes, most: int) -> Indices:
@@ -111,19 +115,29 @@ class _Spread:
         self._offspring = sparse.csr_array(
             sparse.diags_array(lifetimes) @ network.infection_matrix()
         )
-        chance, self.rank = np.ones(network.size), lifetimes
+        chance, linger = np.ones(network.size), lifetimes
         for _ in range(32):
             pressure = self._offspring @ chance
             chance = pressure / (1 + pressure)
-            self.rank = lifetimes + (1 - chance / 2) * (self._offspring @ self.rank) / (
-                1 + pressure
-            )
+            linger = lifetimes + (1 - chance / 2) * (self._offspring @ linger) / (1 + pressure)
+        self._lifetimes, self.linger = lifetimes, linger  # a seed's time to fail or to take off
         self.height = np.log1p(pressure)
         self.mass = self.height * chance  # its sum is about twice the logarithm of the lifetime
 
+    def hold(self) -> Floats:
+        """Return roughly the logarithm of the time that each site and its neighbours last.
+
+        That is highest in a hot spot's core. A seed lingers longest on the fringe, but a
+        neighbouring spot may reach there too, so that would not tell the two apart.
+        """
+        passes, lifetimes = self._offspring.copy(), self._lifetimes / self._lifetimes.min()
+        passes.data /= 1 + passes.data
+        logs = np.log(lifetimes + passes @ lifetimes) + (self.mass + passes @ self.mass) / 2
+        return np.asarray(1 + logs)
+
     def cells(self, most: int) -> Indices:
         most = 1 if self._is_homogeneous else most
-        return _cells(self._offspring, np.ones(len(self.rank)), self.rank, most)
+        return _cells(self._offspring, np.ones(len(self.linger)), self.linger, most)
 
     def groups(self) -> Indices:
         """Cut lasting parts apart where they hardly touch, until there are too many."""
@@ -184,5 +198,9 @@ def _cells(
         keep = (sources != targets) & (entries.data > 0)
         flows = sparse.csr_array((entries.data[keep], (sources[keep], targets[keep])), (count,) * 2)
         cell = labels[cell]
-    place = np.argsort(np.argsort(-np.bincount(cell, merit), kind="stable"))
-    return np.minimum(place, most - 1)[cell]
+    return np.minimum(_by_merit(cell, merit), most - 1)
+
+
+def _by_merit(cell: Indices, merit: Floats) -> Indices:
+    """Number the cells anew, from the one whose sites have most merit."""
+    return np.argsort(np.argsort(-np.bincount(cell, merit), kind="stable"))[cell]
