@@ -26,7 +26,7 @@ from tools.calibration.score import Score, score
 
 RATE, STATE, TIME = "automaton.growth_rate", "automaton.endemic", "automaton.extinction_time"
 STRIP, RING = "log-normal strip, susceptibility", "log-normal ring, infected"
-FRINGE = "spots that share a fringe"
+FRINGE, BRIDGED = "spots that share a fringe", "bridged cliques"
 WILD, FADING = "wild ring, infected", "fading wild ring, infected"
 LEARN = _chart.Chart.learn
 # A poor start misses the leading hot spot most often where there are many, and little time.
@@ -99,7 +99,8 @@ SAFEGUARDS = {
         1,
     ),
     "cores outrank fringes": (_bins._Spread, "hold", lambda self: self.linger, FRINGE, STATE, 4),
-    "groups": (_bins, "_WEAK", 0.0, "two cliques", TIME, 2),
+    "groups": (_bins, "_weak_cut", lambda *_: None, "two cliques", TIME, 2),
+    "groups for cores that touch": (_bins, "_NEAR", 0.0, BRIDGED, TIME, 3),
 }
 
 
@@ -117,7 +118,7 @@ def scored(case, function, seeds):
 QUESTIONS = [
     pytest.param(
         question,
-        marks=[pytest.mark.slow] * (question[0] in (STRIP, RING, FRINGE)),
+        marks=[pytest.mark.slow] * (question[0] in (STRIP, RING, FRINGE, BRIDGED)),
         id=str(question),
     )
     for question in sorted({each[3:] for each in SAFEGUARDS.values()})

@@ -100,7 +100,7 @@ def test_pooled_runs_time_the_fading_of_couples(rate):
 
 def test_teams_that_would_have_to_outlast_long_plain_runs_are_refused_at_once():
     with pytest.raises(UnsettledError, match="forget its start") as caught:
-        automaton.endemic(log_normal_ring(60, 1.686, 2.0, 1), 0.1, rng=0)
+        automaton.endemic(log_normal_ring(60, 1.686, 2.0, 1), 0.1, rng=0, max_events=2 * 10**9)
     assert caught.value.spent < 2e8
 
 

@@ -61,6 +61,12 @@ def _chain(rates: list[float]) -> Any:
     return np.diag(rates, 1) + np.diag(rates, -1)
 
 
+def _bridged(sizes: tuple[int, int], rates: tuple[float, float], link: float) -> Blocks:
+    """Two cliques with two nodes between them. No cut is weaker than ``link``."""
+    path = _chain([link / sizes[0], link, link / sizes[1]])
+    return Blocks([sizes[0], 1, 1, sizes[1]], np.diag([rates[0], 0, 0, rates[1]]) + path, 1.0)
+
+
 EQUAL, UNEQUAL, HUBS, ONE_WAY = "equal hot spots", "hot beside warm", "hubs", "one-way chains"
 RARE = "rare regions"
 DECADES, CRITICAL, ENDEMIC, LARGE = "six decades", "near the threshold", "endemic", "large lattices"
@@ -90,6 +96,7 @@ SMALL: dict[str, tuple[str, Blocks, str]] = {
     "clique of 60": (ENDEMIC, _cliques([60], [2 / 60], 0), "gnxq"),
     "clique of 150": (ENDEMIC, _cliques([150], [2 / 150], 0), "x"),
     "two cliques": (ENDEMIC, _cliques([12, 12], [0.5, 0.5], 1e-6), "gxq"),
+    "bridged cliques": (ENDEMIC, _bridged((8, 4), (1.5, 20), 0.6), "gx"),
 }
 
 # Shape, half-width of the box, recovery rate and tolerance.

@@ -9,11 +9,12 @@ spots share makes their slow exchange look fast, so that the flows cannot say wh
 from __future__ import annotations
 
 import itertools
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
-from scipy.sparse.csgraph import connected_components
+from scipy.sparse.csgraph import connected_components, dijkstra
 
 from .. import _view
 from .._checks import Floats, Indices
@@ -27,6 +28,8 @@ _LEVELS = {1: 256, 2: 28, 3: 9, 4: 5}  # to split by, for each number of groups
 _RUNG = 2.0  # the least height of such a level: odds of up to e² from one to the next
 _SPOT = 64  # sites in the cell of a hot spot, on average
 _WEAK = 0.5  # infections in a lifetime, from one whole group to another
+_NEAR, _FAR = 1.0, 0.02  # the same from core to core, by the likeliest paths, which underrate it
+_CORE = 1.5  # the height of a site on a chain that is well above its threshold
 
 
 def by_place(network: Network, modes: Modes) -> Bins:
@@ -67,9 +70,13 @@ def by_progress(network: Network) -> Bins:
     If sites were independent, an outbreak would fail to take off with the chance Π (1 − p_i) over
     its infected sites, where p_i is the chance that i alone succeeds. So i has the height
     −ln(1 − p_i), in mean field, and a hub counts for many leaves.
+
+    Cores end one after the other. A sum of their heights would hide the rare states in which one
+    has ended, so each is a group. Of too many, those that soon reinfect each other share one.
     """
     spread = _Spread(network)
-    group = spread.groups()
+    if (group := spread.groups(_NEAR)).max() >= MAX_GROUPS:
+        group = spread.groups(_FAR)
     if group.max() >= MAX_GROUPS:
         raise RuntimeError(
             f"the network has more than {MAX_GROUPS} lasting hot spots that hardly infect one "
@@ -130,8 +137,7 @@ class _Spread:
         That is highest in a hot spot's core. A seed lingers longest on the fringe, but a
         neighbouring spot may reach there too, so that would not tell the two apart.
         """
-        passes, lifetimes = self._offspring.copy(), self._lifetimes / self._lifetimes.min()
-        passes.data /= 1 + passes.data
+        passes, lifetimes = _passes(self._offspring), self._lifetimes / self._lifetimes.min()
         logs = np.log(lifetimes + passes @ lifetimes) + (self.mass + passes @ self.mass) / 2
         return np.asarray(1 + logs)
 
@@ -139,27 +145,68 @@ class _Spread:
         most = 1 if self._is_homogeneous else most
         return _cells(self._offspring, np.ones(len(self.linger)), self.linger, most)
 
-    def groups(self) -> Indices:
-        """Cut lasting parts apart where they hardly touch, until there are too many."""
+    def groups(self, far: float = 0.0) -> Indices:
+        """Cut lasting parts apart where they hardly touch, until there are too many.
+
+        Also cut where fewer than ``far`` infections in a lifetime get from core to core.
+        """
         links = sparse.csr_array(self._offspring + self._offspring.T) / 2
+        views = [_View(links, links, self.mass, _WEAK)]
+        if far and not self._is_homogeneous:
+            reach = _reach(links, self.height > _CORE)
+            faded = sparse.csr_array(sparse.diags_array(reach) @ links * reach)
+            views.append(_View(faded, _passes(faded), self.mass * reach, far))
         group, least = np.zeros(len(self.mass), np.intp), max(1.5, 0.1 * self.mass.sum())
         waiting = [] if self._is_homogeneous else [np.arange(len(group))]
         while waiting and group.max() < MAX_GROUPS:
             sites = waiting.pop()
-            if (side := _weak_cut(links[sites][:, sites], self.mass[sites], least)) is not None:
-                group[sites[side]] = group.max() + 1
-                waiting += [sites[side], sites[~side]]
+            for view in views:
+                if (side := _weak_cut(view, sites, least)) is not None:
+                    group[sites[side]] = group.max() + 1
+                    waiting += [sites[side], sites[~side]]
+                    break
         return group
 
 
-def _weak_cut(links: sparse.csr_array, mass: Floats, least: float) -> NDArray[np.bool_] | None:
+class _View(NamedTuple):
+    """One way to look for a cut."""
+
+    links: sparse.csr_array
+    walk: sparse.csr_array  # orders the sites; a very strong link would hold it up
+    mass: Floats
+    weak: float  # the most that may cross
+
+
+def _passes(offspring: sparse.csr_array) -> sparse.csr_array:
+    """Return the chance that each link fires before its source recovers."""
+    passes = offspring.copy()
+    passes.eliminate_zeros()
+    passes.data /= 1 + passes.data
+    return passes
+
+
+def _reach(links: sparse.csr_array, is_high: NDArray[np.bool_]) -> Floats:
+    """Return the chance of the likeliest path to each site from a core.
+
+    A core's sites are high, or else infect more than one besides the neighbour that infected them.
+    """
+    passes = _passes(links)
+    is_core = is_high | (passes.sum(axis=1) - passes.max(axis=1).toarray().ravel() > 1)
+    if not is_core.any():
+        return np.zeros(len(is_core))
+    passes.data = -np.log(passes.data)
+    return np.asarray(np.exp(-dijkstra(passes, indices=np.flatnonzero(is_core), min_only=True)))
+
+
+def _weak_cut(view: _View, sites: Indices, least: float) -> NDArray[np.bool_] | None:
     """Order the sites by how soon a random walk from the heaviest comes, and try each cut there."""
-    if mass.sum() < 2 * least:
+    if (mass := view.mass[sites]).sum() < 2 * least:
         return None
-    strength, density = links.sum(axis=1) + 1e-300, np.zeros(len(mass))
+    links, walk = view.links[sites][:, sites], view.walk[sites][:, sites]
+    strength, density = walk.sum(axis=1) + 1e-300, np.zeros(len(mass))
     density[mass.argmax()] = 1.0
     for _ in range(32):
-        density += links @ density / strength
+        density += walk @ density / strength
     order = np.argsort(-density, kind="stable")
     place, entries = np.argsort(order), links.tocoo()
     change = np.bincount(
@@ -169,7 +216,7 @@ def _weak_cut(links: sparse.csr_array, mass: Floats, least: float) -> NDArray[np
     )
     inside = mass[order].cumsum()
     crossing = np.where(np.minimum(inside, inside[-1] - inside) >= least, change.cumsum(), np.inf)
-    return place <= crossing.argmin() if crossing.min() < _WEAK else None
+    return place <= crossing.argmin() if crossing.min() < view.weak else None
 
 
 def _cells(

@@ -97,9 +97,8 @@ class Engine:
     ) -> None:
         self.tables, self.guide, self.bins, self._generator = tables, guide, bins, generator
         self.count = int(bins.number.max()) + 1  # of bins
-        self._cells = np.full(
-            self.count, cells := bins.number.shape[1]
-        )  # a large outbreak has none
+        cells = bins.number.shape[1]
+        self._cells = np.full(self.count, cells)  # by bin; all that name no cell count as one more
         self._cells[bins.number[bins.number[:, 0] != bins.number[:, -1]]] = np.arange(cells)
         self.spent = 0  # attempts, in all rounds so far
 
@@ -176,7 +175,7 @@ class Engine:
                 spent += round(attempts * effort + loaded * (effort - 1))
                 if spent > 1.5 * allowed:
                     raise OverBudgetError
-            sums.append(np.array([np.bincount(self._cells, x) for x in moments.T[:2]]).T)
+            sums.append(np.array([np.bincount(self._cells, x) for x in moments.T[:2]], float).T)
         end = crowd.walkers["last"].max(initial=0)
         return tally, Crowd(crowd.sites[:end].copy(), crowd.walkers.copy()), spent, sums
 

@@ -103,8 +103,8 @@ class Schedule:
     ) -> tuple[list[Tally], list[Crowd]]:
         """Run a round, with one island for each start.
 
-        Its memory is that of what the bins cannot follow. For what they can, such as a team's weight
-        passing from cell to cell, the flows are solved: that calls for wide rounds, not long ones.
+        Its memory is that of what the bins cannot follow. For what they can, such as weight that
+        passes from cell to cell, the flows are solved: that calls for wide rounds, not long ones.
         """
         engine, before = self._engine, self._engine.spent
         followed = FEW if by_site and not engine.bins.group.any() else BY_CELL
