@@ -25,9 +25,10 @@ def test_both_cores_outrank_the_long_path_between_them():
     assert min(rank[:5].min(), rank[20:].min()) > rank[5:20].max()
 
 
-def test_a_spot_beside_a_better_one_has_a_cell_of_its_own():
-    cold = 0.6 * np.random.default_rng(0).lognormal(size=200)
-    network = chain([*[5] * 10, 0.3, *[3] * 10, *cold])
+@pytest.mark.parametrize("seed", range(6))
+def test_a_spot_beside_a_better_one_has_a_cell_of_its_own(seed):
+    warm = np.random.default_rng(seed).uniform(0.6, 1.6, 200)
+    network = chain([*[5] * 10, 0.3, *[3] * 10, *warm])
     cell = _bins.by_size(network, _settling._hot_spots(network))[0].cell
     assert not set(cell[:11]) & set(cell[11:22])
 
