@@ -17,9 +17,11 @@ _HEADER = ["results", "within two errors", "mean", "worst", "refused", "bounds h
 
 
 def _table(title: str, scores: dict[str, Score]) -> list[str]:
+    """Return a table without its empty columns, or nothing if it has no rows."""
     rows = [[name + " (FAILS)" * (not s.passes), *s.cells()] for name, s in scores.items()]
-    lines = [f"| {' | '.join(row)} |" for row in ([title, *_HEADER], *rows)]
-    return [lines[0], "|---" + "|--:" * len(_HEADER) + "|", *lines[1:], ""]
+    columns = [column for column in zip([title, *_HEADER], *rows, strict=True) if any(column[1:])]
+    lines = [f"| {' | '.join(row)} |" for row in zip(*columns, strict=True)]
+    return [lines[0], "|---" + "|--:" * (len(columns) - 1) + "|", *lines[1:], ""] if rows else []
 
 
 def main() -> int:
@@ -55,7 +57,10 @@ def main() -> int:
         f"From `python run.py calibrate --seed {options.seed} --effort {options.effort:g}`.",
         "",
     ]
-    lines += _table("family", families) + _table("function", dict(sorted(functions.items())))
+    lines += _table("family", families)
+    for is_bound in (False, True):  # together they would be wider than the page
+        kind = {name: s for name, s in sorted(functions.items()) if bool(s.bounds) == is_bound}
+        lines += _table("function", kind)
     print("\n".join(lines))
     if options.out:
         options.out.write_text("\n".join(lines), encoding="utf-8")
