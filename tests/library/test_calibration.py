@@ -22,12 +22,13 @@ from epilattice.automaton import (
 )
 from tools.calibration.checks import LARGE, SMALL, Check, _lattice, checks
 from tools.calibration.exact import Blocks
+from tools.calibration.plain import log_normal_ring
 from tools.calibration.score import Score, score
 
 RATE, STATE, TIME = "automaton.growth_rate", "automaton.endemic", "automaton.extinction_time"
 STRIP, RING = "log-normal strip, susceptibility", "log-normal ring, infected"
 FRINGE, BRIDGED = "spots that share a fringe", "bridged cliques"
-WILD, FADING = "wild ring, infected", "fading wild ring, infected"
+FADING = "fading wild ring, infected"
 LEARN = _chart.Chart.learn
 # A poor start misses the leading hot spot most often where there are many, and little time.
 LOOSE = Check(
@@ -77,7 +78,6 @@ SAFEGUARDS = {
     "rival hot spots": (_guide, "_RIVALS", 0.0, "couple that pairs underrate", RATE, 4),
     "the memory": (_settling.Schedule, "memory", lambda *_, **__: 0.0, RING, STATE, 16),
     "longer plain runs": (_rounds, "_THAWED", 1.0, RING, STATE, 16),
-    "plain runs first": (_islands.Loners, "judge", gives_up, STRIP, STATE, 6),
     "stranded spots": (_islands, "stranded", unstranded, "clique and a lasting couple", STATE, 2),
     "the longest run": (_extinction, "longest_run", lambda *_: (0.0, True), "slow node", TIME, 3),
     "forking": (_guide, "_RARE", 0.0, "ring with a rare link", STATE, 3),
@@ -121,7 +121,7 @@ QUESTIONS = [
         marks=[pytest.mark.slow] * (question[0] in (STRIP, RING, FRINGE, BRIDGED)),
         id=str(question),
     )
-    for question in sorted({each[3:] for each in SAFEGUARDS.values()})
+    for question in sorted({(STRIP, STATE, 6), *(each[3:] for each in SAFEGUARDS.values())})
 ]
 
 
@@ -175,21 +175,26 @@ def test_islands_that_agree_by_chance_do_not_shrink_the_error(monkeypatch):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("kept", ["their memory", "the other", None])
-@pytest.mark.parametrize(
-    ("other", "question"),
-    [((_islands.Teams, "judge"), (WILD, STATE, 1)), ((_reading, "drift"), (FADING, STATE, 5))],
-    ids=["plain runs as a ceiling", "drift"],
-)
-def test_young_teams_are_caught_by_either_of_two_guards(other, question, kept, monkeypatch):
+def test_plain_runs_empty_rare_regions_that_teams_cannot_afford_to(monkeypatch):
+    goal = _rounds.Goal(lambda size, _: size.error / (0.1 * size), misplaced=0.5)
+    settle = partial(_rounds.settle, log_normal_ring(200, 1.716), goal, 2 * 10**9)
+    assert settle(np.random.default_rng(0))[1] < 10**9
+    monkeypatch.setattr(_islands.Loners, "judge", gives_up)
+    with pytest.raises(_population.UnsettledError, match="forget its start"):
+        settle(np.random.default_rng(0))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kept", ["their memory", "drift", None])
+def test_young_teams_are_caught_by_either_of_two_guards(kept, monkeypatch):
     memory = _settling.Schedule.memory
     if kept != "their memory":
         monkeypatch.setattr(
             _settling.Schedule, "memory", lambda self, **how: memory(self, **how) * self.is_lone
         )
-    if kept != "the other":
-        monkeypatch.setattr(*other, lambda *_: 0.0)
-    assert scored(*question).passes == bool(kept)
+    if kept != "drift":
+        monkeypatch.setattr(_reading, "drift", lambda *_: 0.0)
+    assert scored(FADING, STATE, 5).passes == bool(kept)
 
 
 @pytest.mark.slow
@@ -218,16 +223,11 @@ def test_heats_are_independent_and_forget_their_start():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("is_wide", "seeds"), [(True, 80), (False, 300)])
-def test_only_wide_rounds_have_no_bias_where_a_rare_link_sets_the_state(
-    is_wide, seeds, monkeypatch
-):
-    if not is_wide:
-        monkeypatch.setattr(_endemic, "_WIDER", 1)
-    model = SMALL["ring with a rare link"][1]
+def test_a_rare_link_in_an_even_ring_leaves_no_bias():
+    model, seeds = SMALL["ring with a rare link"][1], 80
     sizes = [el.automaton.endemic(model.network, rng=seed).infected for seed in range(seeds)]
     bias = np.mean([(size - model.endemic[0]) / size.error for size in sizes])
-    assert (abs(bias) < 3 / np.sqrt(seeds)) == is_wide
+    assert abs(bias) < 3 / np.sqrt(seeds)
 
 
 @pytest.mark.parametrize("case", ["triangle and clique", "strong bonds", "ring with a rare link"])
