@@ -224,10 +224,10 @@ def test_heats_are_independent_and_forget_their_start():
 
 @pytest.mark.slow
 def test_a_rare_link_in_an_even_ring_leaves_no_bias():
-    model, seeds = SMALL["ring with a rare link"][1], 80
-    sizes = [el.automaton.endemic(model.network, rng=seed).infected for seed in range(seeds)]
+    model = SMALL["ring with a rare link"][1]
+    sizes = [el.automaton.endemic(model.network, rng=seed).infected for seed in range(80)]
     bias = np.mean([(size - model.endemic[0]) / size.error for size in sizes])
-    assert abs(bias) < 3 / np.sqrt(seeds)
+    assert abs(bias) < 3 / np.sqrt(len(sizes))
 
 
 @pytest.mark.parametrize("case", ["triangle and clique", "strong bonds", "ring with a rare link"])

@@ -36,7 +36,7 @@ class Chart:
         self._samples, self._times, self._least = np.zeros((3, engine.count))
         self._seeds, self._sowings, self._is_raw = seeds, 0, not len(engine.guide.value)
         self._team = _TEAM if seeds and bins.cell.any() else 0
-        by_cell = bins.number[bins.number[:, 0] != bins.number[:, -1]]
+        by_cell = engine.by_cell
         self._small = by_cell if bins.group.any() else by_cell[:3]
         if not self._is_raw and engine.tables.sites > CELLS:
             self._least[by_cell[:, :16]] = 2 * _TEAM  # a lone weight grows less than its mean does

@@ -97,9 +97,11 @@ class Engine:
     ) -> None:
         self.tables, self.guide, self.bins, self._generator = tables, guide, bins, generator
         self.count = int(bins.number.max()) + 1  # of bins
-        cells = bins.number.shape[1]
+        # The bins that name a cell, with a column for each.
+        self.by_cell = bins.number[bins.number[:, 0] != bins.number[:, -1]]
+        cells = self.by_cell.shape[1]
         self._cells = np.full(self.count, cells)  # by bin; all that name no cell count as one more
-        self._cells[bins.number[bins.number[:, 0] != bins.number[:, -1]]] = np.arange(cells)
+        self._cells[self.by_cell] = np.arange(cells)
         self.spent = 0  # attempts, in all rounds so far
 
     def lone(self, weights: Floats) -> Crowd:

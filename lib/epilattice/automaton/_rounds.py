@@ -138,9 +138,10 @@ class _Rounds:
         The first steady round is asked too, so that a tight tolerance does not delay the verdict.
         """
         part, schedule, shortfall = self._part, self._schedule, self._goal.shortfall
-        infected, chi = spots.widen(*now.results())
+        results = now.results()
+        infected, chi = spots.widen(*results)
         # Less noise will not help once the spots alone take half of the variance allowed.
-        is_held = shortfall(*spots.widen(*(Estimate(float(x)) for x in now.results()))) ** 2 > 0.5
+        is_held = shortfall(*spots.widen(*(Estimate(float(x)) for x in results))) ** 2 > 0.5
         if shortfall(infected, chi) > 1 and (is_held or is_met):
             if is_held and spots.wait > schedule.horizon():
                 self._hindrance = spots.reason(schedule.max_events)
