@@ -153,5 +153,14 @@ def test_a_state_that_rounding_would_decide_is_refused():
 
     state = halves(1e-9)
     assert np.all(np.abs(state.probabilities - 2**0.5 / 4) < state.probabilities_error + 1e-8)
-    with pytest.raises(RuntimeError, match="rounding decides"):
+    with pytest.raises(RuntimeError, match="cannot decide between them"):
         halves(1e-17)
+
+
+@pytest.mark.parametrize(("rate", "slowest"), [(1.0, 0.9), (5.0, 0.95), (3.0, 0.99)])
+def test_a_source_that_barely_outlasts_the_chain_that_it_feeds(rate, slowest):
+    network = el.Network.from_matrix(rate * np.eye(8, k=1), [slowest, *[1.0] * 7])
+    probabilities, susceptibility = late(network, range(8))
+    state = el.master.endemic(network)
+    assert_allclose(state.probabilities, probabilities, rtol=1e-6)
+    assert state.susceptibility == pytest.approx(susceptibility, rel=1e-6)

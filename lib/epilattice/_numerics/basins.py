@@ -10,6 +10,7 @@ and a lifetime of 1e100 costs no more than a lifetime of one.
 from __future__ import annotations
 
 import math
+from operator import itemgetter
 
 import numpy as np
 from scipy import sparse
@@ -24,6 +25,8 @@ TINY = 1e-300  # the least weight
 DENSE = 128
 _SWEEPS = 3  # each way, before and after the smaller chain
 _MEMORY = 5  # cycles whose results are mixed into the next start
+_SWINGING = 1e-3
+_STEPS = 400
 _PATIENCE = 25  # cycles without progress
 
 
@@ -38,6 +41,36 @@ def settle(
     """
     inflows = sparse.csr_array(moves.T)
     weights = np.full(len(leaks), 1e-100) if start is None else start
+    result = _iterate(inflows, leaks, source, weights)
+    if source is None and len(leaks) > DENSE and result[1] > _SWINGING:
+        result = min(
+            result, _iterate(inflows, leaks, None, _approach(inflows, leaks)), key=itemgetter(1)
+        )
+    return result
+
+
+def _approach(inflows: sparse.csr_array, leaks: Floats) -> Floats:
+    """Near the quasi-stationary state in steps that shrink whenever they turn back.
+
+    Where one part feeds another that lasts about as long, whole cycles swing between the two.
+    """
+    weights, last, share = np.full(len(leaks), 1 / len(leaks)), np.zeros(len(leaks)), 0.5
+    with progress("cycles", _STEPS) as bar, np.errstate(all="ignore"):
+        for _ in range(_STEPS):
+            found, _ = cycle(inflows, leaks, None, weights)
+            step = found / found.sum() / weights - 1
+            if not np.abs(step).max() > 1e-6:
+                break
+            turn = np.tanh(step)
+            share = share / 2 if turn @ last < 0 else min(1.2 * share, 0.5)
+            weights, last = weights * (1 + share * step), turn
+            bar.update()
+    return weights
+
+
+def _iterate(
+    inflows: sparse.csr_array, leaks: Floats, source: Floats | None, weights: Floats
+) -> tuple[Floats, float]:
     logs: list[Floats] = []
     steps: list[Floats] = []
     changes: list[float] = []

@@ -68,8 +68,7 @@ def _endemic(network: Network, guesses: dict[bytes, Floats]) -> Endemic:
     if not error < 0.01:
         raise RuntimeError(
             "the quasi-stationary state has not converged: parts of the network decay so nearly "
-            "alike, and are so weakly joined, that rounding decides between them. Solve the parts "
-            "one by one"
+            "alike that the solver cannot decide between them. Solve the parts one by one"
         )
     guesses[within.tobytes()], weights = found, np.zeros(space.size)
     weights[kept] = found / found.sum()
