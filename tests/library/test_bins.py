@@ -7,7 +7,7 @@ from scipy import sparse
 
 import epilattice as el
 from epilattice import automaton
-from epilattice.automaton import _bins, _settling
+from epilattice.automaton import _bins, _settling, _spread
 from epilattice.automaton._population import Round
 
 
@@ -75,3 +75,29 @@ def test_rounds_need_not_outlast_the_exchange_between_two_cores():
     size = automaton.endemic(chain(np.roll(rates, 100)[:-1]), 0.03, rng=0).infected
     alone = automaton.endemic(chain(rates[285:321]), rng=0).infected
     assert abs(size - alone) < 4 * np.hypot(size.error, alone.error)
+
+
+def test_a_site_outranks_those_that_it_feeds_one_way():
+    rates = np.roll(np.diag([0.5, 3, 1, 8, 2, 1e-6]), 1, axis=1)
+    order = np.random.default_rng(0).permutation(6)
+    rank = _bins.by_size(el.Network.from_matrix(rates[np.ix_(order, order)], 1.0))[0].rank
+    assert (np.diff(rank[np.argsort(order)]) < 0).all()
+
+
+def test_links_that_are_merely_unequal_leave_the_ranks_alone():
+    rates = sparse.diags_array([[3.0, 0.5, 2], [1.0, 2, 0.4]], offsets=[1, -1])
+    spread = _spread.Spread(el.Network.from_matrix(rates, 1.0))
+    assert (spread.upstream_first(spread.hold()) == spread.hold()).all()
+
+
+def test_each_stride_between_two_cores_is_a_stratum_in_both_directions():
+    nearness = _bins.by_progress(chain([1e4, 0.05, 0.05, 0.05, 1e5])).nearness
+    assert sorted(np.sign(np.diff(nearness[:, 1:-1])).tolist()) == [[-1] * 3, [1] * 3]
+
+
+@pytest.mark.parametrize(
+    ("rates", "is_steep"),
+    [([30] * 3, True), ([2] * 40, False), ([30, *[3] * 40], False), ([1e5, *[3] * 40], True)],
+)
+def test_splitting_forks_at_recoveries_only_where_they_are_rare(rates, is_steep):
+    assert _bins.is_steep(chain(rates), _bins.by_progress(chain(rates))) == is_steep

@@ -6,11 +6,13 @@ import numpy as np
 import pytest
 
 import epilattice as el
+from epilattice._numerics import lasting
 from epilattice.automaton import (
     _bins,
     _chart,
     _endemic,
     _extinction,
+    _flows,
     _growth,
     _guide,
     _islands,
@@ -18,6 +20,8 @@ from epilattice.automaton import (
     _reading,
     _rounds,
     _settling,
+    _splitting,
+    _spread,
     _stranded,
 )
 from tools.calibration.checks import LARGE, SMALL, Check, _lattice, checks
@@ -29,6 +33,10 @@ RATE, STATE, TIME = "automaton.growth_rate", "automaton.endemic", "automaton.ext
 STRIP, RING = "log-normal strip, susceptibility", "log-normal ring, infected"
 FRINGE, BRIDGED = "spots that share a fringe", "bridged cliques"
 FADING = "fading wild ring, infected"
+SOURCE, BEHIND = "source that barely leads", "node behind weak links"
+DISTANT, CORES, ROW = "distant triangles", "three cores", "row of couples"
+SLOW = STRIP, RING, FRINGE, BRIDGED, SOURCE, BEHIND, DISTANT, CORES, ROW
+NOWHERE = np.empty((0, 0), np.intp)
 LEARN = _chart.Chart.learn
 # A poor start misses the leading hot spot most often where there are many, and little time.
 LOOSE = Check(
@@ -51,8 +59,9 @@ def flat(network, ceiling):
     return _guide.Modes(*np.ones((3, network.size)))
 
 
-def unbalanced(tallies, step):
-    return np.ones((len(tallies) + 1, len(tallies[0].rows)))
+def unbalanced(*arguments):
+    balance = _flows.balance(*arguments)
+    return balance._replace(factors=np.ones_like(balance.factors))
 
 
 def gives_up(*_):
@@ -98,9 +107,32 @@ SAFEGUARDS = {
         RATE,
         1,
     ),
-    "cores outrank fringes": (_bins._Spread, "hold", lambda self: self.linger, FRINGE, STATE, 4),
-    "groups": (_bins, "_weak_cut", lambda *_: None, "two cliques", TIME, 2),
+    "cores outrank fringes": (_spread.Spread, "hold", lambda self: self.linger, FRINGE, STATE, 4),
+    "groups": (_spread, "_weak_cut", lambda *_: None, "two cliques", TIME, 2),
     "groups for cores that touch": (_bins, "_NEAR", 0.0, BRIDGED, TIME, 3),
+    "upstream first": (_spread.Spread, "upstream_first", lambda _, x: x, "uneven ring", STATE, 9),
+    "parted flows": (_flows.Flows, "parted", lambda self: self, ROW, RATE, 120),
+    "close rivals": (_flows, "_RIVALS", 0, SOURCE, STATE, 9),
+    "components tied by chance": (lasting, "_EXACT", np.inf, SOURCE, STATE, 9),
+    "lost walkers": (
+        _chart.Chart,
+        "restored",
+        lambda _, x: x,
+        "chain with a slow source",
+        STATE,
+        9,
+    ),
+    "errors of counts": (
+        _reading,
+        "_counted",
+        lambda _, x, look: x + 1.5 * look,
+        BEHIND,
+        STATE,
+        200,
+    ),
+    "forks at recoveries": (_splitting, "is_steep", lambda *_: False, "strong triangle", TIME, 2),
+    "walkers between cores": (_bins, "_nearness", lambda *_: NOWHERE, DISTANT, TIME, 2),
+    "the lag of splitting": (_splitting, "_lag", lambda *_: 0.0, CORES, TIME, 3),
 }
 
 
@@ -118,7 +150,7 @@ def scored(case, function, seeds):
 QUESTIONS = [
     pytest.param(
         question,
-        marks=[pytest.mark.slow] * (question[0] in (STRIP, RING, FRINGE, BRIDGED)),
+        marks=[pytest.mark.slow] * (question[0] in SLOW),
         id=str(question),
     )
     for question in sorted({(STRIP, STATE, 6), *(each[3:] for each in SAFEGUARDS.values())})
@@ -199,12 +231,37 @@ def test_young_teams_are_caught_by_either_of_two_guards(kept, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("balances", [True, False])
-def test_narrow_rounds_need_the_balance(balances, monkeypatch):
-    """Only a tiny network gets wider ones. Here it stands in for a larger."""
-    monkeypatch.setattr(_endemic, "_WIDER", 1)
+def test_a_weaker_spot_needs_the_balance(balances, monkeypatch):
     if not balances:
         monkeypatch.setattr(_reading, "balance", unbalanced)
     assert scored("the weaker of two cliques", STATE, 20).passes == balances
+
+
+@pytest.mark.slow
+def test_a_close_rival_is_ruled_out_sooner_if_it_gets_walkers(monkeypatch):
+    goal = _rounds.Goal(lambda size, _: size.error / (0.01 * size), misplaced=0.05)
+    settle = partial(_rounds.settle, SMALL["close rivals"][1].network, goal, 10**10)
+    heeded = sum(settle(np.random.default_rng(seed))[1] for seed in range(6))
+    monkeypatch.setattr(_chart.Chart, "heed", lambda *_: None)
+    assert sum(settle(np.random.default_rng(seed))[1] for seed in range(6)) > 2 * heeded
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("is_balanced", [True, False])
+def test_a_drift_is_sought_in_what_is_reported(is_balanced, monkeypatch):
+    """The balanced size falls from round to round. With this seed the raw one hides that."""
+    network = uneven_tree()
+    if not is_balanced:
+        monkeypatch.setattr(_reading.Reading, "_best", lambda self: self.measured)
+    size = el.automaton.endemic(network, rng=129).infected
+    assert (abs(size - el.master.endemic(network).infected) < 3 * size.error) == is_balanced
+
+
+def uneven_tree():
+    sources, targets = [0, 0, 1, 2, 3, 3, 3, 4, 5, 6, 6], [4, 11, 9, 8, 5, 9, 11, 7, 10, 8, 10]
+    rates = np.zeros((12, 12))
+    rates[sources, targets] = [15.0, 6.7, 0.021, 260.0, 0.091, 0.79, 9.3, 8.2, 2.1, 0.15, 0.11]
+    return el.Network.from_matrix(rates + rates.T, 1.0)
 
 
 @pytest.mark.slow

@@ -4,6 +4,7 @@ import networkx as nx
 import numpy as np
 import pytest
 from scipy import sparse
+from scipy.optimize import brentq
 
 import epilattice as el
 from epilattice import automaton
@@ -212,3 +213,13 @@ def test_a_large_network_forks_only_where_there_is_no_way_round():
     rates[0, 1] = 1e-9
     guide, _ = _guide.forking(el.Network.from_matrix(sparse.block_diag([rates] * 400), 1.0))
     assert set(guide.neighbours % 6) == {2, 3}
+
+
+@pytest.mark.parametrize("link", [0.0, 1e-9])
+def test_spots_of_two_sizes_that_die_at_one_rate_are_refused_within_the_trial(link):
+    triangle = Blocks([3], [[0.6]], 1.0).growth_rate
+    rate = brentq(lambda w: Blocks([2], [[w]], 1.0).growth_rate - triangle, 0.1, 10)
+    network = Blocks([2, 3], [[rate, link], [link, 0.6]], 1.0).network
+    with pytest.raises(UnsettledError, match="nearly the same rate") as caught:
+        automaton.endemic(network, rng=0)
+    assert caught.value.spent < 2.5e8

@@ -67,6 +67,18 @@ def _bridged(sizes: tuple[int, int], rates: tuple[float, float], link: float) ->
     return Blocks([sizes[0], 1, 1, sizes[1]], np.diag([rates[0], 0, 0, rates[1]]) + path, 1.0)
 
 
+def _row_of_couples() -> Blocks:
+    """Each infects the next, and the last very seldom the first. All last about as long."""
+    rates = _chain([2, 0, 2.1, 0, 2, 0, 1.6]) + np.diag([0, 0.08, 0, 0.17, 0, 0.5, 0], 1)
+    return _nodes(rates + 2e-6 * np.eye(8, k=-7), 1)
+
+
+def _spaced(sizes: list[int], rates: list[float], links: list[float]) -> Blocks:
+    """Blocks in a row. A link is the rate from one whole block to the next, and back."""
+    path = _chain(list(links / np.prod([sizes[:-1], sizes[1:]], axis=0)))
+    return Blocks(sizes, np.diag(rates) + path, 1.0)
+
+
 EQUAL, UNEQUAL, HUBS, ONE_WAY = "equal hot spots", "hot beside warm", "hubs", "one-way chains"
 RARE = "rare regions"
 DECADES, CRITICAL, ENDEMIC, LARGE = "six decades", "near the threshold", "endemic", "large lattices"
@@ -77,6 +89,7 @@ SMALL: dict[str, tuple[str, Blocks, str]] = {
     "three triangles": (EQUAL, _cliques([3, 3, 3], [1, 1, 1], 1e-7, 1.5), "gxe"),
     "nearly equal couples": (EQUAL, _cliques([2, 2, 2], [1, 1.01, 1.02], 1e-3, 3.0), "gnq"),
     "nearly equal cliques": (EQUAL, _cliques([5, 5], [1, 1.1], 1e-4), "gn"),
+    "close rivals": (EQUAL, _cliques([2, 4], [1.7, 0.28], 1e-7), "gn"),
     "triangle and clique": (UNEQUAL, _cliques([3, 12], [5, 0.3], 1e-4), "gnxq"),
     "couple and clique": (UNEQUAL, _cliques([2, 6], [3, 0.55], 1e-6, 5.0), "gne"),
     "couple and large clique": (UNEQUAL, _cliques([2, 60], [4.5, 0.0425], 1e-7, 5.0), "g"),
@@ -84,10 +97,16 @@ SMALL: dict[str, tuple[str, Blocks, str]] = {
     "fading star": (HUBS, _star(200, 1, 20), "gnxe"),
     "endemic star": (HUBS, _star(40, 1, 1), "gnxt"),
     "ring with a rare link": (ONE_WAY, _nodes(np.roll(np.diag([1, 1, 1, 1e-6]), 1, 1), 1), "gnx"),
+    "uneven ring": (ONE_WAY, _nodes(np.roll(np.diag([0.5, 1, 2, 1e-6]), 1, 1), 1), "gn"),
+    "row of couples": (ONE_WAY, _row_of_couples(), "gn"),
+    "source that barely leads": (ONE_WAY, Blocks([3, 3], [[0.61, 0.02], [0, 0.6]], 1), "n"),
+    "chain with a slow source": (ONE_WAY, _nodes(3 * np.eye(6, k=1), [0.97, *[1] * 5]), "n"),
     "chain with no cycle": (ONE_WAY, _nodes(np.eye(5, k=1), [2, 1, 3, 2, 1.5]), "nxqe"),
     "chain into a trap": (ONE_WAY, _nodes(0.02 * np.eye(5, k=1), [1, 1, 1, 1, 1e-7]), "x"),
     "slow node": (DECADES, _nodes(_chain([1, 5e-6]), [1, 1, 1e-5]), "xq"),
     "strong bonds": (DECADES, _nodes(_chain([100, 1e-4, 100]), [10, 10, 1, 1]), "gx"),
+    "strong triangle": (DECADES, _cliques([3], [1e5], 0), "gx"),
+    "distant triangles": (DECADES, _spaced([3, 1, 1, 1, 3], [3e3, 0, 0, 0, 1e4], [0.03] * 4), "gx"),
     "random rates": (DECADES, _decades(0), "gnxe"),
     "other random rates": (DECADES, _decades(1), "gnq"),
     "critical clique": (CRITICAL, _cliques([100], [0.01], 0), "gnxqe"),
@@ -358,6 +377,26 @@ def _shared_fringe(seed: int) -> list[Miss]:
     return _miss(automaton.endemic(network, 0.1, seed, max_events=2 * 10**9).infected, exact)
 
 
+def _behind_weak_links(seed: int) -> list[Miss]:
+    model = _nodes(_chain([2.9, 0.4, 0.006, 0.17, 0.07]), 1)
+    found = automaton.endemic(model.network, rng=seed)
+    return [(found.probabilities[-1] - model.endemic[2][-1], found.probabilities_error[-1])]
+
+
+@functools.cache
+def _three_cores() -> tuple[el.Network, float]:
+    """Once the middle one has ended, each of the others may reinfect it through one fringe."""
+    rates = _chain([7e4, 7e4, 0.5, 1, 3e4, 0.2, 0.07, 0.014, 2e5, 0.14])
+    rates[0, 2] = rates[2, 0] = 7e4
+    network = el.Network.from_matrix(rates, 1.0)
+    return network, master.extinction_time(network, [0])
+
+
+def _meeting_ways(seed: int) -> list[Miss]:
+    network, exact = _three_cores()
+    return _miss(automaton.extinction_time(network, [0], 10**4, seed), exact)
+
+
 def _density(seed: int) -> list[Miss]:
     network = el.Lattice((34, 34), el.Box(1.0, 1.0)).sample(0)
     found = dilute.spectral_moments(network, 64, rng=seed)
@@ -417,6 +456,8 @@ def checks() -> list[Check]:
         Check(EQUAL, "the weaker of two cliques", "automaton.endemic", _weaker_spot, 20),
         Check(EQUAL, "spots that share a fringe", "automaton.endemic", _shared_fringe, 16),
         Check(ENDEMIC, "clique and a flickering couple", "automaton.endemic", _short_lived, 10),
+        Check(DECADES, "node behind weak links", "automaton.endemic", _behind_weak_links, 30),
+        Check(DECADES, "three cores", "automaton.extinction_time", _meeting_ways, 6),
         Check(HIDDEN, "log-normal lattice", rate, _log_normal, 12),
         *(
             Check(HIDDEN, case, function, functools.partial(ask, case), 6)

@@ -95,6 +95,7 @@ class Guide(NamedTuple):
     gain: Floats = _NONE  # reach - ε φ
     attacks: Floats = _NONE  # w_ij φ_j, summed along each row
     blocked: Floats = _NONE  # w_ij φ_j + w_ji φ_i
+    recovery: Floats = _NONE  # by site, if walkers also fork at recoveries
 
 
 class Bins(NamedTuple):
@@ -109,6 +110,7 @@ class Bins(NamedTuple):
     splits: bool = False  # whether a step ends as soon as a level falls
     restarts: bool = False  # whether an outbreak that ends begins again
     seeds: Sites = np.empty(0, np.int32)  # from these, or else from any one site
+    nearness: Indices = np.empty((0, 0), np.intp)  # by group and site: strides made to its core
 
 
 class Tally(NamedTuple):

@@ -28,6 +28,8 @@ from .draws import BLOCK, below, called, inlined, refill, uncounted, uniform
 
 WORDS = 4  # random words for each attempt
 TICKS = 1024  # in a level to split by; heights are whole numbers, so that sums never drift
+OUTRUN = 8.0  # a recovery is outrun where other rings are so many times as frequent
+STRIDES = 12  # the most on the way from one core to another
 EMPTY = 0  # the bin of the state with nobody infected
 ROW = np.dtype(  # sums over the steps that began in one bin
     [(name, np.float64) for name in ("steps", "weight", "square", "lost", "moved", "time")]
@@ -195,6 +197,11 @@ def _walk(
             n, total, passed, _, attempts = advance_in_blocks(tables, work, sums[0], left, patience)
             sums, left, log_growth = (n, total, 0, 0.0, 0.0, 0.0), left - passed, -guess * passed
             patience, i = patience - attempts, BLOCK
+        most = 0.0  # no less than the rate of recoveries, if walkers fork at those
+        for site in start[: len(start) if len(guide.recovery) else 0]:
+            most = max(most, len(start) * guide.recovery[uint64(site)])
+        # The rate of such forks. It falls with each ring that changes nothing, lest time stall.
+        raised = sums[1] * tables.unit * (0 < OUTRUN * most < sums[1] * tables.unit)
         while patience > 0 and left > 0:
             if i == BLOCK:
                 refill(work.counter, words, work.steps)
@@ -206,12 +213,17 @@ def _walk(
                 natural *= 1 - tables.floor[tables.group[uint64(ids)]] * 2.0**-62
             if is_guided:
                 rate = natural + reach / value
+            rate += raised
             wait = min(work.steps[i] / rate, left)
             log_growth += wait * (gain / value - guess if is_guided else -guess)
             left, i, patience = left - wait, i + 1, patience - 1
             if left <= 0:
                 break
-            x = uniform(words[3 * BLOCK + i - 1]) * rate if is_guided else 0.0
+            x = uniform(words[3 * BLOCK + i - 1]) * rate if is_guided or raised else 0.0
+            if raised and x >= natural:
+                forked = int(start[below(words[i - 1], n)[0]])
+                real = n * guide.recovery[uint64(forked)] / raised
+                break
             if is_guided and x >= natural:
                 sites[end], k = ids, 0
                 last = end + 1 if n == 1 else _infected(tables, work, sites, end)
@@ -224,6 +236,11 @@ def _walk(
                 clock, target = np.int64(work.members[uint64(k)]), RECOVER
                 if is_alone or np.int64(words[BLOCK + i - 1] >> uint64(2)) >= tables.floor[group]:
                     target = outcome(tables, clock, words[2 * BLOCK + i - 1])
+            if raised and (target == RECOVER or work.active[uint64(target)]):
+                raised = 1 / (1 / raised + 2 / natural)
+                raised *= raised > most
+                continue
+            raised = 0.0
             if target == RECOVER:  # x / natural is still uniform
                 if is_guided and (n == 1 or x * value < natural * guide.value[uint64(clock)]):
                     continue
@@ -252,7 +269,11 @@ def _walk(
         for branch in range(1 + (forked != RECOVER)):
             walker, count = new[count], count + 1
             walker.first, walker.last = end, _infected(tables, work, sites, end)
-            if branch:
+            if branch and work.active[uint64(forked)]:
+                walker.last -= 1
+                for k in range(walker.first, walker.last):
+                    sites[k] = sites[walker.last] if sites[k] == forked else sites[k]
+            elif branch:
                 sites[walker.last] = forked
                 walker.last += 1
             walker.bin, walker.left = parent.bin, left if left > 0 else guide.step
@@ -266,29 +287,48 @@ def _walk(
 
 
 @inner()
-def _resample(work: Work, walkers: Records, fixed: Floats, roving: float) -> Records:
-    """Give each bin that holds any weight new walkers of equal weight, keeping its total.
+def _strata(bins: Bins, sites: Sites, walkers: Records) -> tuple[Indices, int]:
+    """Divide each bin by how near its walkers are to the cores. Also return into how many."""
+    strata, width = np.empty(len(walkers), np.intp), 1 + STRIDES * len(bins.nearness)
+    for k, walker in enumerate(walkers):
+        strata[k] = walker.bin * width
+        for group in range(len(bins.nearness)):
+            nearest = 0
+            for site in sites[walker.first : walker.last]:
+                nearest = max(nearest, bins.nearness[group, site])
+            strata[k] += nearest
+    return strata, width
 
-    A bin gets its ``fixed`` number. If there are ``roving`` walkers, it also gets its weight's
-    share of those, and fewer of both if its outbreaks are large. Parents are drawn systematically,
-    so each has as near its fair number of children as can be.
+
+@inner()
+def _resample(
+    work: Work, walkers: Records, strata: Indices, width: int, fixed: Floats, roving: float
+) -> Records:
+    """Give each stratum that holds any weight new walkers of equal weight, keeping its total.
+
+    It gets its bin's ``fixed`` number, or half if it is light. If there are ``roving`` walkers, it
+    also gets its weight's share of those, and fewer of both if its outbreaks are large. Parents are
+    drawn systematically, so each has as near its fair number of children as can be.
     """
-    totals, sizes, whole = np.zeros(len(fixed)), np.zeros(len(fixed)), 0.0
-    for walker in walkers:
-        totals[walker.bin] += walker.weight
-        sizes[walker.bin] += walker.weight * (walker.last - walker.first)
+    totals, sizes, whole = np.zeros(len(fixed) * width), np.zeros(len(fixed) * width), 0.0
+    by_bin = np.zeros(len(fixed))
+    for k, walker in enumerate(walkers):
+        totals[strata[k]] += walker.weight
+        sizes[strata[k]] += walker.weight * (walker.last - walker.first)
+        by_bin[walker.bin] += walker.weight
         whole += walker.weight
-    wanted, count = np.zeros(len(fixed), np.int64), 0
-    for at in range(len(fixed)):
+    wanted, count = np.zeros(len(totals), np.int64), 0
+    for at in range(len(totals)):
         if totals[at] > 0 and whole < 1e300:
             cost = 1 + sizes[at] / totals[at] / 64 if roving else 1.0
-            wanted[at] = max(1, math.ceil((fixed[at] + roving * totals[at] / whole) / cost))
+            own = fixed[at // width] * max(totals[at] / by_bin[at // width], 0.5)
+            wanted[at] = max(1, math.ceil((own + roving * totals[at] / whole) / cost))
             count += wanted[at]
-    words, owed = np.empty(len(fixed), np.uint64), wanted.copy()
+    words, owed = np.empty(len(totals), np.uint64), wanted.copy()
     refill(work.counter, words, work.steps[:0])
     children, passed, count = np.empty(count, WALKER), np.zeros(len(wanted)), 0
-    for walker in walkers:
-        at = walker.bin
+    for k, walker in enumerate(walkers):
+        at = strata[k]
         if walker.weight > 0:
             passed[at] += walker.weight  # in the order of totals, so the last one makes it equal
             while owed[at] > 0 and (
@@ -311,7 +351,8 @@ def live(
     """
     spent = 0
     while steps > 0 and spent < budget:
-        old_sites, old = sites, _resample(work, walkers, fixed, roving)
+        strata, width = _strata(bins, sites, walkers)
+        old_sites, old = sites, _resample(work, walkers, strata, width, fixed, roving)
         room = 2 * tables.sites
         for walker in old:
             room += (walker.last - walker.first) * 5 // 4 + 2

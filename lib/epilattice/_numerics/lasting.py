@@ -12,20 +12,24 @@ from .._checks import Indices
 from .._network import Network
 from .._results import Estimate
 
+_EXACT = 1e-9  # of the recovery rate: a smaller error is that of a solver
 NO_CYCLE = (
     "network has no threshold: its links form no cycle, so no infection returns and every outbreak "
     "dies out at any infection rate. If its links act both ways, build it as undirected"
 )
 
 
-def support(network: Network, rate_of: Callable[[Network], Estimate]) -> Indices:
+def support(
+    network: Network, rate_of: Callable[[Network], Estimate], is_sampled: bool = False
+) -> Indices:
     """Return the nodes on which the quasi-stationary state lives, in ascending order.
 
     They are the strongly connected component that dies most slowly, and all that it feeds.
     ``rate_of`` gives the growth rate of a component of two or more nodes, and is called only if
     that component has a rival. Rates that differ by less than twice their errors are tied. An
     outbreak that passes from one tied component to another outlasts one that stays, so those that
-    feed another drop out; of the rest, the one with the earliest node is taken.
+    feed another drop out; of the rest, the one with the earliest node is taken. Sampled rates can
+    be tied by chance, so then one of each other kind of tied component stays in.
 
     If some nodes never recover, the state lives on all of these and on all that they feed.
     """
@@ -41,6 +45,7 @@ def support(network: Network, rate_of: Callable[[Network], Estimate]) -> Indices
     members = np.flatnonzero(~is_lone)
     members = members[np.argsort(labels[members], kind="stable")]
     groups = np.split(members, np.flatnonzero(np.diff(labels[members])) + 1) if len(members) else []
+    kinds, errors = np.zeros((2, network.size))  # by node; equal components share their Estimate
     if len(groups) + is_tied.any() == 1:
         is_tied[members] = True
     else:
@@ -50,11 +55,16 @@ def support(network: Network, rate_of: Callable[[Network], Estimate]) -> Indices
         is_tied &= best - lone <= 2 * best.error
         for group, rate in zip(groups, rates, strict=True):
             is_tied[group] = best - rate <= 2 * (best.error + rate.error)
+            kinds[group], errors[group] = id(rate), rate.error * is_sampled
     leads_to_tie = np.zeros(network.size, bool)
     leads_to_tie[_view.reachable(matrix.T, np.flatnonzero(is_tied))] = True
     sources, targets = matrix.nonzero()
     feeders = labels[sources[leads_to_tie[targets] & (labels[sources] != labels[targets])]]
-    return _view.reachable(matrix, np.flatnonzero(is_tied & ~np.isin(labels, feeders))[:1])
+    first = np.flatnonzero(is_tied & ~np.isin(labels, feeders))[0]
+    is_open = errors + errors[first] > _EXACT * recovery.min()
+    rivals = np.flatnonzero(is_tied & is_open & (kinds != kinds[first]))
+    rivals = rivals[np.unique(kinds[rivals], return_index=True)[1]]
+    return _view.reachable(matrix, np.append(first, rivals))
 
 
 def each_part(

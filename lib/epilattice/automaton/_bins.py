@@ -9,27 +9,23 @@ spots share makes their slow exchange look fast, so that the flows cannot say wh
 from __future__ import annotations
 
 import itertools
-from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components, dijkstra
 
 from .. import _view
 from .._checks import Floats, Indices
 from .._kernels.arrays import Bins
-from .._kernels.population import TICKS
+from .._kernels.population import OUTRUN, STRIDES, TICKS
 from .._network import Network
-from ._guide import CELLS, Modes
+from ._guide import CELLS, Modes, distances
+from ._spread import MAX_GROUPS, Spread
 
-MAX_GROUPS = 4
 _LEVELS = {1: 256, 2: 28, 3: 9, 4: 5}  # to split by, for each number of groups
 _RUNG = 2.0  # the least height of such a level: odds of up to e² from one to the next
 _SPOT = 64  # sites in the cell of a hot spot, on average
-_WEAK = 0.5  # infections in a lifetime, from one whole group to another
-_NEAR, _FAR = 1.0, 0.02  # the same from core to core, by the likeliest paths, which underrate it
-_CORE = 1.5  # the height of a site on a chain that is well above its threshold
+_NEAR, _FAR = 1.0, 0.02  # infections in a lifetime from core to core, by the likeliest paths
 
 
 def by_place(network: Network, modes: Modes) -> Bins:
@@ -47,13 +43,13 @@ def by_size(network: Network, modes: Modes | None = None) -> tuple[Bins, Floats]
     clusters and mean field couples, so both have a vote. The pair level also takes a spot beside a
     better one for its tail, so the small cells are cut where the large ones are.
     """
-    spread = _Spread(network)
+    spread = Spread(network)
     group = spread.groups()
     if group.max() >= MAX_GROUPS:
         group[:] = 0
     most = min(_LEVELS[group.max() + 1] // 2 + 1, int(np.bincount(group).max()).bit_length() + 1)
     edges, count = np.append(0, 2 ** np.arange(most - 1)), 32 if group.max() == 0 else 8
-    cell, merit = spread.cells(count if modes is None else count // 2), np.ones(network.size)
+    cell, merit = _traps(spread, count if modes is None else count // 2), np.ones(network.size)
     if modes is not None:
         votes = np.argsort(np.argsort([-modes.importance, -spread.height], kind="stable"))
         merit = np.sum((1.0 + votes) ** -2, axis=0)
@@ -61,7 +57,8 @@ def by_size(network: Network, modes: Modes | None = None) -> tuple[Bins, Floats]
         piece = np.unique(spot * count + cell, return_inverse=True)[1]
         place = _by_merit(piece, merit * (spot < count // 2))
         cell = np.where(place < count // 2, place, count // 2 + cell)
-    return _bins(cell, spread.hold(), group, np.ones(network.size, np.intp), edges, 7), merit
+    rank = spread.upstream_first(spread.hold())
+    return _bins(cell, rank, group, np.ones(network.size, np.intp), edges, 7), merit
 
 
 def by_progress(network: Network) -> Bins:
@@ -74,7 +71,7 @@ def by_progress(network: Network) -> Bins:
     Cores end one after the other. A sum of their heights would hide the rare states in which one
     has ended, so each is a group. Of too many, those that soon reinfect each other share one.
     """
-    spread = _Spread(network)
+    spread = Spread(network)
     if (group := spread.groups(_NEAR)).max() >= MAX_GROUPS:
         group = spread.groups(_FAR)
     if group.max() >= MAX_GROUPS:
@@ -88,8 +85,37 @@ def by_progress(network: Network) -> Bins:
     ticks = np.ceil(TICKS * height / rung).astype(np.intp)
     edges = np.arange(0, min(levels * TICKS, int(np.bincount(group, ticks).max())), TICKS)
     is_even = np.ptp(spread.linger) < spread.linger.min()  # then no place is a trap
-    cell = spread.cells(1 if is_even else 16 if group.max() == 0 else 8)
-    return _bins(cell, spread.linger, group, ticks, edges, 2)._replace(splits=True)
+    cell = _traps(spread, 1 if is_even else 16 if group.max() == 0 else 8)
+    bins = _bins(cell, spread.linger, group, ticks, edges, 2)._replace(splits=True)
+    return bins._replace(nearness=_nearness(network, group, height)) if group.any() else bins
+
+
+def is_steep(network: Network, bins: Bins) -> bool:
+    """Whether one recovery can be a whole level, and too rare for a few walkers to make.
+
+    That must hold for most of a core, or be extreme: forks shorten the steps of all other sites.
+    """
+    pressure = np.ones(network.size) @ _view.matrix(network) / network.recovery
+    pressure *= bins.height > TICKS / 2
+    steep = np.bincount(bins.group, bins.height * (pressure > 2 * OUTRUN))
+    return bool(pressure.max() > 1e3 or (2 * steep > np.bincount(bins.group, bins.height)).any())
+
+
+def _nearness(network: Network, group: Indices, height: Floats) -> Indices:
+    """Return how far each site lies along the way to each core from the farthest other one.
+
+    A core that has ended may be reinfected along a path too unlikely for any walker to take by
+    chance, and still far sooner than all have ended. So walkers on the way are copied too.
+    """
+    tops, backwards = np.zeros(group.max() + 1), distances(network).T
+    np.maximum.at(tops, group, height)
+    is_core, nearness = 2 * height >= tops[group], np.zeros((len(tops), network.size), np.intp)
+    for k, row in enumerate(nearness):
+        left = dijkstra(backwards, indices=np.flatnonzero(is_core & (group == k)), min_only=True)
+        ways = np.array([left[is_core & (group == other)].min() for other in range(len(tops))])
+        whole = ways[ways < np.inf].max()
+        row[:] = np.maximum(whole - left, 0.0) / max(whole / STRIDES, 1.0)
+    return nearness
 
 
 def _places(network: Network, modes: Modes, most: int) -> Indices:
@@ -113,110 +139,10 @@ def _bins(
     return Bins(number, cell.astype(np.intp), rank, group, height, edges)
 
 
-class _Spread:
-    """What mean field says of each site's part in keeping an outbreak going."""
-
-    def __init__(self, network: Network) -> None:
-        self._is_homogeneous, recovery = _view.is_homogeneous(network), network.recovery
-        lifetimes = 1 / np.maximum(recovery, 1e-6 * recovery[recovery > 0].min())
-        self._offspring = sparse.csr_array(
-            sparse.diags_array(lifetimes) @ network.infection_matrix()
-        )
-        chance, linger = np.ones(network.size), lifetimes
-        for _ in range(32):
-            pressure = self._offspring @ chance
-            chance = pressure / (1 + pressure)
-            linger = lifetimes + (1 - chance / 2) * (self._offspring @ linger) / (1 + pressure)
-        self._lifetimes, self.linger = lifetimes, linger  # a seed's time to fail or to take off
-        self.height = np.log1p(pressure)
-        self.mass = self.height * chance  # its sum is about twice the logarithm of the lifetime
-
-    def hold(self) -> Floats:
-        """Return roughly the logarithm of the time that each site and its neighbours last.
-
-        That is highest in a hot spot's core. A seed lingers longest on the fringe, but a
-        neighbouring spot may reach there too, so that would not tell the two apart.
-        """
-        passes, lifetimes = _passes(self._offspring), self._lifetimes / self._lifetimes.min()
-        logs = np.log(lifetimes + passes @ lifetimes) + (self.mass + passes @ self.mass) / 2
-        return np.asarray(1 + logs)
-
-    def cells(self, most: int) -> Indices:
-        most = 1 if self._is_homogeneous else most
-        return _cells(self._offspring, np.ones(len(self.linger)), self.linger, most)
-
-    def groups(self, far: float = 0.0) -> Indices:
-        """Cut lasting parts apart where they hardly touch, until there are too many.
-
-        Also cut where fewer than ``far`` infections in a lifetime get from core to core.
-        """
-        links = sparse.csr_array(self._offspring + self._offspring.T) / 2
-        views = [_View(links, links, self.mass, _WEAK)]
-        if far and not self._is_homogeneous:
-            reach = _reach(links, self.height > _CORE)
-            faded = sparse.csr_array(sparse.diags_array(reach) @ links * reach)
-            views.append(_View(faded, _passes(faded), self.mass * reach, far))
-        group, least = np.zeros(len(self.mass), np.intp), max(1.5, 0.1 * self.mass.sum())
-        waiting = [] if self._is_homogeneous else [np.arange(len(group))]
-        while waiting and group.max() < MAX_GROUPS:
-            sites = waiting.pop()
-            for view in views:
-                if (side := _weak_cut(view, sites, least)) is not None:
-                    group[sites[side]] = group.max() + 1
-                    waiting += [sites[side], sites[~side]]
-                    break
-        return group
-
-
-class _View(NamedTuple):
-    """One way to look for a cut."""
-
-    links: sparse.csr_array
-    walk: sparse.csr_array  # orders the sites; a very strong link would hold it up
-    mass: Floats
-    weak: float  # the most that may cross
-
-
-def _passes(offspring: sparse.csr_array) -> sparse.csr_array:
-    """Return the chance that each link fires before its source recovers."""
-    passes = offspring.copy()
-    passes.eliminate_zeros()
-    passes.data /= 1 + passes.data
-    return passes
-
-
-def _reach(links: sparse.csr_array, is_high: NDArray[np.bool_]) -> Floats:
-    """Return the chance of the likeliest path to each site from a core.
-
-    A core's sites are high, or else infect more than one besides the neighbour that infected them.
-    """
-    passes = _passes(links)
-    is_core = is_high | (passes.sum(axis=1) - passes.max(axis=1).toarray().ravel() > 1)
-    if not is_core.any():
-        return np.zeros(len(is_core))
-    passes.data = -np.log(passes.data)
-    return np.asarray(np.exp(-dijkstra(passes, indices=np.flatnonzero(is_core), min_only=True)))
-
-
-def _weak_cut(view: _View, sites: Indices, least: float) -> NDArray[np.bool_] | None:
-    """Order the sites by how soon a random walk from the heaviest comes, and try each cut there."""
-    if (mass := view.mass[sites]).sum() < 2 * least:
-        return None
-    links, walk = view.links[sites][:, sites], view.walk[sites][:, sites]
-    strength, density = walk.sum(axis=1) + 1e-300, np.zeros(len(mass))
-    density[mass.argmax()] = 1.0
-    for _ in range(32):
-        density += walk @ density / strength
-    order = np.argsort(-density, kind="stable")
-    place, entries = np.argsort(order), links.tocoo()
-    change = np.bincount(
-        place[entries.row],
-        entries.data * np.sign(place[entries.col] - place[entries.row]),
-        len(mass),
-    )
-    inside = mass[order].cumsum()
-    crossing = np.where(np.minimum(inside, inside[-1] - inside) >= least, change.cumsum(), np.inf)
-    return place <= crossing.argmin() if crossing.min() < view.weak else None
+def _traps(spread: Spread, most: int) -> Indices:
+    """Return cells that a seed's offspring are slow to leave."""
+    most = 1 if spread.is_homogeneous else most
+    return _cells(spread.offspring, np.ones(len(spread.linger)), spread.linger, most)
 
 
 def _cells(

@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
-from scipy.linalg import eig, eigvals, lu_factor, lu_solve
 
 from .._checks import Floats
 from .._kernels.arrays import Tally
+from ._flows import Flows, Spot, near_top, normalised, top_rate
 from ._guide import CELLS
-from ._population import Crowd, Engine, Start, leave_one_out, pooled, summed
+from ._population import Crowd, Engine, Start, pooled, summed
 
 BY_CELL = 64  # infected nodes, up to which a bin also says where they are
 _TEAM = 5  # walkers in a bin of seeds, or of a rival hot spot; fewer would soon die out
+_TRACE = 1e-5  # of the weight, for contested bins
 _LEAST_WEIGHT = 1e-12  # of a bin, beside the heaviest: too little to count, enough to come back
 
 
@@ -27,14 +27,21 @@ class Chart:
     """
 
     def __init__(
-        self, engine: Engine, crowd: Crowd, guess: float, seeds: Crowd | None = None
+        self,
+        engine: Engine,
+        crowd: Crowd,
+        guess: float,
+        seeds: Crowd | None = None,
+        *,
+        is_directed: bool,
     ) -> None:
         self.guess, self._step, bins = guess, engine.guide.step, engine.bins
-        self.weights, self.worth = _shares(crowd.weights(engine.count)), np.ones(engine.count)
-        self.crowd, self.shares = crowd.reweighted(self.weights), _shares(np.sqrt(self.weights))
+        self.weights, self.worth = normalised(crowd.weights(engine.count)), np.ones(engine.count)
+        self.crowd, self.shares = crowd.reweighted(self.weights), normalised(np.sqrt(self.weights))
         self._flows = np.zeros((engine.count, engine.count))  # each row times its number of samples
         self._samples, self._times, self._least = np.zeros((3, engine.count))
         self._seeds, self._sowings, self._is_raw = seeds, 0, not len(engine.guide.value)
+        self._is_directed = is_directed
         self._team = _TEAM if seeds and bins.cell.any() else 0
         by_cell = engine.by_cell
         self._small = by_cell if bins.group.any() else by_cell[:3]
@@ -80,7 +87,7 @@ class Chart:
         crowd, was_raw, self._is_raw = pooled(crowds), self._is_raw, False
         held, self._least = crowd.weights(len(self.shares)), self._least / 2
         if was_raw and held.any():  # a network that is still emptying teaches nothing
-            self.weights, self.shares = _shares(held), _shares(np.sqrt(held))
+            self.weights, self.shares = normalised(held), normalised(np.sqrt(held))
             self.crowd, self.guess = crowd.reweighted(self.weights), float(guess)
             self._admit_seeds()
             return 0.0
@@ -107,32 +114,58 @@ class Chart:
         bad = min(1.0, 4 * rows["moved"].sum() / rows["weight"].sum())
         samples, durations = self._samples[seen], durations[seen]
         moves = self._flows[np.ix_(seen, seen)] / (samples + bad)[:, None]
-        matrix = (moves - np.eye(len(seen))) / durations[:, None]
-        top = eigvals(matrix, check_finite=False).real.max()
+        flows = Flows(moves, samples, durations, rows["moved"][seen] / rows["weight"][seen])
+        top = top_rate(matrix := flows.matrix())
         weights, worth = self.weights[seen] * durations, self.worth[seen]
-        used, rate = _shares(weights * worth), weights @ matrix @ worth / (weights @ worth + 1e-300)
+        used, rate = (
+            normalised(weights * worth),
+            weights @ matrix @ worth / (weights @ worth + 1e-300),
+        )
         doubt = abs(top - rate)
 
         now = rows["weight"][seen] * durations
-        weights, worth = _near_top(matrix, top + blur, now, 4)
-        rivals = _near_top(matrix, top + 10 * blur, np.ones(len(seen)), 1)
+        weights, worth = near_top(matrix, top + blur, now, 4)
+        rivals = near_top(matrix, top + 10 * blur, np.ones(len(seen)), 1)
         self.weights, self.worth, self.shares = np.zeros((3, len(self.shares)))
-        self.weights[seen] = np.maximum(_shares(weights / durations), _LEAST_WEIGHT)
+        self.weights[seen] = np.maximum(normalised(weights / durations), _LEAST_WEIGHT)
         self.worth[seen] = worth / worth.max()
-        self.shares[seen] = 0.4 * _shares(weights * worth) + 0.4 * _shares(rivals[0] * rivals[1])
+        self.shares[seen] = 0.4 * normalised(weights * worth) + 0.4 * normalised(
+            rivals[0] * rivals[1]
+        )
         self.shares[seen] += 0.2 / len(seen)
         if is_wary:
-            scatter = rows["moved"][seen] / rows["weight"][seen]
-            threat, places, homes = _threat(moves, samples, durations, scatter, used, rate)
+            spots = [*flows.spots(rate), *(flows.parted().spots(rate) if self._is_directed else ())]
+            threat, places, homes = _threat(spots, used, rate)
             doubt, self._least[seen[homes > 0.1]] = max(doubt, threat), self._team
-            self.shares[seen] = _shares(self.shares[seen] + 2 * places)
+            self.shares[seen] = normalised(self.shares[seen] + 2 * places)
         fresh = np.flatnonzero((self.weights == 0) & (held > 0))
-        self.weights[fresh], self.worth[fresh] = _shares(held)[fresh], weights @ self.worth[seen]
+        self.weights[fresh], self.worth[fresh] = normalised(held)[fresh], weights @ self.worth[seen]
         if held[seen].any():  # or else the islands have died out, and begin again
             self.crowd = crowd
         self.crowd = self.crowd.reweighted(self.weights + _LEAST_WEIGHT * (not held[seen].any()))
         self._admit_seeds()
         return float(doubt)
+
+    def restored(self, crowd: Crowd) -> Crowd:
+        """Return a round's last walkers, with its first in the small bins where all have died.
+
+        Nothing may lead back to such a bin, and yet it may belong to the best hot spot.
+        """
+        held, lost = crowd.weights(len(self.shares)), np.zeros(len(self.shares))
+        lost[self._small] = _LEAST_WEIGHT * held.sum() * (held[self._small] == 0)
+        return pooled([crowd, self.crowd.reweighted(lost)])
+
+    def heed(self, steady: Floats, contested: Floats, spare: Crowd) -> None:
+        """Take the weights of all islands together, and give walkers to the rivals left open.
+
+        An island that takes a rival for beaten would starve it, and a starved one looks worse than
+        it is. With the same weight on each, no one island outweighs the rest there.
+        """
+        held, least = self.crowd.weights(len(steady)), _TRACE * contested + _LEAST_WEIGHT
+        weights = np.where(steady > 0, np.maximum(steady, least), held)
+        lost = spare.reweighted(weights * (held == 0))
+        self.crowd = pooled([self.crowd, lost]).reweighted(weights)
+        self.shares = normalised(self.shares + contested)
 
     def _admit_seeds(self) -> None:
         """Sow twice, lest the end of a large outbreak bury the seeds; then where walkers died."""
@@ -152,66 +185,16 @@ class Chart:
             self.crowd = pooled([self.crowd, seeds]).reweighted(weights)
 
 
-def balance(tallies: Sequence[Tally], step: float) -> Floats:
-    """Return the factor on each bin's sums that makes a round steady; rows as ``leave_one_out``.
-
-    A round starts from weights that one island has estimated. Their errors do not cancel between
-    islands, since they are no linear function of the flows. These factors rest on all islands.
-    """
-    sums = [leave_one_out([t.rows[name] for t in tallies]) for name in ("weight", "square", "time")]
-    factors = np.zeros(sums[0].shape)
-    every = leave_one_out([tally.flows for tally in tallies])
-    for row, whole, *by_bin in zip(factors, every, *sums, strict=True):
-        seen = np.flatnonzero(by_bin[1] > 0)
-        (weight, square, time), flows = (x[seen] for x in by_bin), whole[np.ix_(seen, seen)]
-        arrived, samples = whole[seen].sum(axis=1), (weight / square * weight)[:, None]
-        durations = np.divide(time, arrived, np.full(len(seen), step), where=arrived > 0)
-        # A bin only just found would be a dead end, so each takes one more step: back where from.
-        back = (flows / (flows.sum(axis=0) + 1e-300)).T
-        moves = (flows / weight[:, None] * samples + back) / (samples + 1)
-        matrix = (moves - np.eye(len(seen))) / durations[:, None]
-        top = eigvals(matrix, check_finite=False).real.max()
-        steady, _ = _near_top(matrix, top + 1e-10 / step, weight * durations, 4)
-        row[seen] = steady / (weight * durations)
-    return factors
-
-
-def _threat(
-    moves: Floats, samples: Floats, durations: Floats, scatter: Floats, used: Floats, rate: float
-) -> tuple[float, Floats, Floats]:
+def _threat(spots: list[Spot], used: Floats, rate: float) -> tuple[float, Floats, Floats]:
     """Return a third of what a rival could gain on ``rate``, and the bins where such rivals live.
 
     Those come as shares that favour the worst threats, and as the most of any one rival in each.
-
-    A rival is a slow mode of the matrix that lies outside the ``used`` bins, and whose two vectors
-    agree in sign, as those of a separate hot spot do. Few walkers go there, so its rate is noisy.
+    A rival lies outside the ``used`` bins. Few walkers go there, so its rate is noisy.
     """
-    matrix = (moves - np.eye(len(moves))) / durations[:, None]
-    rates, lefts, rights = eig(matrix, left=True, check_finite=False)
-    threat, (places, homes) = 0.0, np.zeros((2, len(moves)))
-    for k in np.flatnonzero((rates.imag == 0) & ((rate - rates.real) * durations.max() < 0.3)):
-        left, right = lefts[:, k].real, rights[:, k].real
-        overlap, home = abs(left @ right), _shares(np.abs(left * right))
-        if np.abs(left * right).sum() >= 1.5 * overlap or home**2 @ (100 / samples) > 1:
-            continue  # no hot spot, or one that the odd heavy visitor makes up
-        variance = np.abs(moves @ right**2 - (moves @ right) ** 2) + (1.25 * scatter * right) ** 2
-        noise = math.sqrt((left / durations) ** 2 @ (variance / samples)) / overlap
-        gain = noise * np.maximum(home - used, 0.0).sum() + (rates[k].real - rate) / 3
+    threat, (places, homes) = 0.0, np.zeros((2, len(used)))
+    for spot in spots:
+        gain = spot.noise * np.maximum(spot.home - used, 0.0).sum() + (spot.rate - rate) / 3
         if gain > 0:
-            threat, places = max(threat, gain), places + gain**2 * home
-            homes = np.maximum(homes, home)
-    return threat, _shares(places), homes
-
-
-def _near_top(matrix: Floats, shift: float, start: Floats, times: int) -> tuple[Floats, Floats]:
-    """Return the left and the right vector after so many steps of inverse iteration."""
-    factors = lu_factor(shift * np.eye(len(matrix)) - matrix, check_finite=False)
-    left, right = start, np.ones(len(matrix))
-    for _ in range(times):
-        left = _shares(np.abs(lu_solve(factors, left, trans=1, check_finite=False)))
-        right = _shares(np.abs(lu_solve(factors, right, check_finite=False)))
-    return left, right
-
-
-def _shares(values: Floats) -> Floats:
-    return np.asarray(values / (values.sum() or 1.0))
+            threat, places = max(threat, gain), places + gain**2 * spot.home
+            homes = np.maximum(homes, spot.home)
+    return threat, normalised(places), homes

@@ -19,8 +19,6 @@ from ._ranking import ranking
 from ._rounds import Goal, island_count, settle
 from ._settling import CAUTION, events_to_last
 
-_WIDER = 8  # weights solved from flows have a bias, which falls with the number of walkers
-
 
 def endemic(
     network: Network | Lattice,
@@ -48,8 +46,9 @@ def endemic(
     Raises
     ------
     RuntimeError
-        If the first seconds show that it may take more than ``max_events``, or that hot spots
-        outlast any run and are slow to be reinfected. The message says what is known.
+        If the first seconds show that it may take more than ``max_events``, that hot spots
+        outlast any run and are slow to be reinfected, or that two of different sizes die at too
+        nearly the same rate. The message says what is known.
 
     Examples
     --------
@@ -65,7 +64,7 @@ def endemic(
         return infected.error / (tolerance * infected)
 
     foresee = functools.partial(_foresee, tolerance=tolerance, max_events=max_events)
-    goal = Goal(shortfall, 5 * tolerance, thaws=True, wider=_WIDER, foresee=foresee)
+    goal = Goal(shortfall, 5 * tolerance, thaws=True, foresee=foresee)
     state, _ = lasting_state(network, goal, max_events, generator)
     assert state.susceptibility is not None
     return dataclasses.replace(state, susceptibility=_unskewed(state.susceptibility))
@@ -99,7 +98,7 @@ def lasting_state(
     network: Network, goal: Goal, max_events: int, generator: np.random.Generator
 ) -> tuple[Endemic, int]:
     """Return the state and the events spent on it."""
-    within = lasting.support(network, ranking(network, generator, max_events))
+    within = lasting.support(network, ranking(network, generator, max_events), is_sampled=True)
     probabilities, errors = np.zeros((2, network.size))
     if len(within) == 1 or network.recovery[within].max() == 0:
         probabilities[within] = 1.0

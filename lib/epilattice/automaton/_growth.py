@@ -16,6 +16,7 @@ from .._network import Network, assemble
 from .._results import Estimate
 from . import _splitting
 from ._chart import Chart
+from ._flows import LASTING
 from ._pilot import PILOTED, Sight, pilot
 from ._population import (
     MAX_EVENTS,
@@ -40,7 +41,6 @@ _ISLANDS = 32
 RATE_EVENTS = 20 * MAX_EVENTS
 _COARSE = 256  # nodes, above which walkers that no linear level steers may miss a hot spot
 _MANY = 1000  # infected nodes, too many for splitting or for several walkers on an island
-_RARE = 1e-3  # deaths in one step, below which splitting takes over
 
 
 def growth_rate(
@@ -110,7 +110,7 @@ def settled_rate(
         bounds = -cycles.recovery.min(), ceiling
         for found in _rounds(engine, new_chart(), *bounds, tolerance, max_events):
             found = Estimate(max(found, floor), found.error)
-            is_rare = (found.error - found) * engine.guide.step < _RARE
+            is_rare = (found.error - found) * engine.guide.step < LASTING
             if splits and is_rare and found.error > -0.1 * found:
                 splits = False
                 with contextlib.suppress(RuntimeError):  # then zero is all that can be said

@@ -7,7 +7,8 @@ positive φ is exact. With the pair level's leading vector the weights hardly sc
 
 *Forking*, elsewhere. A link so weak that it might never fire is made faster. When it fires the
 walker forks: one copy is infected and takes the true rate's share of the weight, and the other
-keeps the rest.
+keeps the rest. The way to extinction also needs a second recovery before fast links have undone
+the first. No level lies between the two, so splitting forks at such a recovery in the same way.
 """
 
 from __future__ import annotations
@@ -121,6 +122,13 @@ def forking(network: Network) -> tuple[Guide, Network]:
     guide = Guide(step, *pattern, matrix.data[weak] / raised)
     matrix.data[weak] = raised
     return guide, _view.built(matrix, recovery, network.nodes) if len(weak) else network
+
+
+def distances(network: Network) -> sparse.csr_array:
+    """Give each link the length −ln of the chance that it fires before its source recovers."""
+    links = _view.matrix(network).tocoo()
+    lengths = np.log1p(network.recovery[links.row] / np.maximum(links.data, 1e-200))
+    return sparse.csr_array((lengths, (links.row, links.col)), links.shape)
 
 
 def joined(links: sparse.coo_array, is_kept: NDArray[np.bool_]) -> Indices:

@@ -15,7 +15,7 @@ from .._network import Network
 from .._results import Endemic, Estimate
 from ._chart import BY_CELL, Chart
 from ._guide import LARGE
-from ._population import Crowd, Engine, Start, jackknife, leave_one_out, summed
+from ._population import Crowd, Engine, Start, jackknife, leave_one_out, pooled, summed
 from ._reading import FROZEN, Reading
 from ._settling import FEW, Schedule, drift
 from ._stranded import Stranded, anchors, stranded
@@ -95,7 +95,7 @@ class Loners:
             raise TeamsNeededError
         return 0.0
 
-    def learn(self, tallies: Sequence[Tally], crowds: Sequence[Crowd], schedule: Schedule) -> None:
+    def learn(self, now: Reading, crowds: Sequence[Crowd], schedule: Schedule) -> None:
         """Let each run that has ended go on from a survivor, unless heats start afresh."""
         if schedule.heats:
             return
@@ -117,13 +117,14 @@ class Teams:
         self, engine: Engine, network: Network, charts: list[Chart], loners: Loners
     ) -> None:
         self._engine, self._network, self._charts, self._loners = engine, network, charts, loners
+        self._contested = np.zeros(engine.count)
 
     def run(self, schedule: Schedule) -> tuple[list[Tally], list[Crowd]]:
         starts = [chart.start(schedule.walkers) for chart in self._charts]
         return schedule.run(starts, self._charts[0].guess, by_site=True)
 
     def refine(self, now: Reading, schedule: Schedule) -> None:
-        now.balance(self._engine.guide.step)
+        now.balance(self._engine.guide.step, self._charts[0].guess)
 
     def stranded(self, now: Reading, before: Reading, schedule: Schedule) -> Stranded:
         bins = self._engine.bins
@@ -139,14 +140,24 @@ class Teams:
         is_fuller = infected > loners.infected and drift(infected, loners.infected) > 0
         return is_fuller * 2 * loners.lasted / schedule.time
 
-    def learn(self, tallies: Sequence[Tally], crowds: Sequence[Crowd], schedule: Schedule) -> None:
-        """Each island learns from its own runs alone, so that its mistakes show in the scatter."""
+    def learn(self, now: Reading, crowds: Sequence[Crowd], schedule: Schedule) -> None:
+        """Each island learns from its own runs alone, so that its mistakes show in the scatter.
+
+        Only between close rivals must they learn together.
+        """
         charts, floor, time = self._charts, -self._network.recovery.min(), schedule.time
+        tallies = now.tallies
         sums = np.array([chart.rates([t])[0] for chart, t in zip(charts, tallies, strict=True)])
         rate = jackknife(charts[0].growth(leave_one_out(sums)))
         guess = min(max(rate + rate.error, floor), 0.0)  # a lower one would inflate weights
+        blur = max(rate.error / 2, 1e-3 / time)
         for chart, tally, crowd in zip(charts, tallies, crowds, strict=True):
-            chart.learn([tally], [crowd], guess, max(rate.error / 2, 1e-3 / time), is_wary=False)
+            chart.learn([tally], [chart.restored(crowd)], guess, blur, is_wary=False)
         common = np.mean([chart.shares for chart in charts], axis=0)
         for chart in charts:  # where walkers go biases nothing, so all look where any has found
             chart.shares = (chart.shares + common) / 2
+        self._contested = np.maximum(now.contested, self._contested / 2)  # or they starve again
+        if self._contested.any():
+            spare = pooled(crowds)
+            for chart in charts:
+                chart.heed(now.weights, self._contested, spare)

@@ -19,7 +19,7 @@ from ._guide import LARGE
 from ._islands import Loners, Teams, TeamsNeededError
 from ._population import Engine, OverBudgetError, UnsettledError
 from ._reading import FROZEN, Reading
-from ._settling import CAUTION, FEW, FORGOTTEN, LEAST_STEPS, Schedule, prepare
+from ._settling import CAUTION, FORGOTTEN, LEAST_STEPS, Schedule, prepare
 from ._stranded import Stranded
 
 _CHEAP = 2 * 10**8  # the most events to spend on making sure, once the size seems known
@@ -40,7 +40,6 @@ class Goal(NamedTuple):
     memory: float = FORGOTTEN  # the most for the last round of plain runs
     caution: float = CAUTION
     thaws: bool = False  # whether plain runs on an uneven network must forget their past
-    wider: int = 1  # the factor on a tiny network's walkers
     foresee: Callable[[Network], None] = lambda _: None  # may refuse the nodes that the state needs
 
 
@@ -63,7 +62,6 @@ def settle(
             return _Rounds(part, engine, loners, schedule, goal).run(), engine.spent
     teams = Teams(engine, part, [new_chart() for _ in range(island_count(part))], loners)
     schedule = Schedule(engine, max_events, goal.caution)
-    schedule.walkers *= goal.wider if part.size <= FEW else 1
     return _Rounds(part, engine, teams, schedule, goal).run(loners.suspicion), engine.spent
 
 
@@ -96,9 +94,9 @@ class _Rounds:
                 is_young = self._is_young(now, is_cheap) or brevity > 1
                 before, last = last if schedule.round > 2 else None, now
                 if before:
-                    now.compare(before, schedule.past())
                     if not is_young:
                         islands.refine(now, schedule)
+                    now.compare(before, schedule.past())
                 doubt = now.doubt(goal.misplaced) * is_cheap
                 noise = min(goal.shortfall(*now.measured), goal.shortfall(*now.balanced()))
                 if before:
@@ -113,9 +111,12 @@ class _Rounds:
                         is_young = not state
                 if not (self._hindrance or self._is_vetted):
                     self._hindrance = suspicion
+                if goal.thaws and goal.shortfall(*now.upset(by_ties=True)) > 3:
+                    self._hindrance = self._hindrance or self._tied(now)
+                is_contested = goal.shortfall(*now.upset()) > 1 and not is_young
                 is_drifting = now.drifts[0] > 0 or now.is_drifting or is_young
-                schedule.grow(noise, doubt, is_drifting, brevity, self._room())
-                islands.learn(tallies, crowds, schedule)
+                schedule.grow(noise, doubt, is_drifting, brevity, self._room(), is_contested)
+                islands.learn(now, crowds, schedule)
         raise UnsettledError(self._too_dear(last, is_young), self._engine.spent)
 
     def _is_young(self, now: Reading, is_cheap: bool) -> bool:
@@ -172,6 +173,13 @@ class _Rounds:
         is_noisy = last and self._goal.shortfall(*last.measured) > 1
         mend = "max_events and perhaps tolerance" if is_noisy else "max_events"
         return f"{need} to forget its start{known}. Raise {mend}"
+
+    def _tied(self, now: Reading) -> str:
+        return (
+            "hot spots of different sizes die at so nearly the same rate that it may take more "
+            f"than max_events={self._schedule.max_events:.2g} to tell which lasts longest; so far "
+            f"{now.upset()[0]} nodes are infected on average. Raise max_events or tolerance"
+        )
 
     def _frozen(self, now: Reading) -> str:
         time, max_events = self._schedule.time, self._schedule.max_events

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import functools
 import math
 from collections.abc import Callable, Sequence
 
@@ -42,6 +43,7 @@ def prepare(
     Steering leads away from those, so it is then made milder, and kept for large symmetric
     networks, which need it to find their hot spots.
     """
+    chart = functools.partial(Chart, is_directed=not network.is_symmetric)
     may_steer = not everywhere or (network.size > _SMALL and network.is_symmetric)
     if may_steer and network.recovery.min() > 0 and dilute.growth_rate(network) < 0:
         bound = pair.growth_rate(network)
@@ -56,7 +58,7 @@ def prepare(
             guide = guide._replace(step=1 / max(1 / guide.step, float(excess)))
         engine = Engine(network_tables(network), guide, by_place(network, modes), generator)
         crowd = engine.lone(modes.value * modes.profile)
-        return engine, lambda: Chart(engine, crowd, ceiling), ceiling
+        return engine, lambda: chart(engine, crowd, ceiling), ceiling
     guide, forked = forking(network)
     bins, merit = by_size(network, _hot_spots(network))
     engine = Engine(network_tables(forked), guide, bins, generator)
@@ -66,8 +68,8 @@ def prepare(
     full = engine.single(np.arange(network.size))
     seeds = engine.lone(1e-6 * merit / network.size)
     if network.size <= BY_CELL:
-        return engine, lambda: Chart(engine, pooled([full, seeds]), 0.0), 0.0
-    return engine, lambda: Chart(engine, full, 0.0, seeds), 0.0
+        return engine, lambda: chart(engine, pooled([full, seeds]), 0.0), 0.0
+    return engine, lambda: chart(engine, full, 0.0, seeds), 0.0
 
 
 def _hot_spots(network: Network) -> Modes | None:
@@ -196,21 +198,25 @@ class Schedule:
         is_drifting: bool,
         brevity: float = 0.0,
         room: float = math.inf,
+        widens: bool = False,
     ) -> None:
         """Plan the next round, given by what factors two parts of the error are too large.
 
         ``brevity`` is the factor by which the rounds are known to be too short. With ``room``,
-        the rounds to come must together fit into so many times the last.
+        the rounds to come must together fit into so many times the last. If it ``widens``, the
+        round gains walkers alone: the rate of a rival that falls behind is learnt early in a round.
         """
         foreseen, left = self.foresee(noise, brevity), self.max_events - self._engine.spent
         spent, is_short = self._cost, self.memory() > FORGOTTEN
         # Doubt falls mostly because the walkers are placed better, so it calls for fewer of them.
         most = 2 if is_short else 4 if self.round < 3 else 6
-        more = min(max((noise**2 + min(doubt, 1.2) ** 2) / 0.64, 2), most)
+        more = min(max((noise**2 + min(doubt, 1.2) ** 2) / 0.64, 4 if widens else 2), most)
         if CAUTION * foreseen > left and self._spent + 2 * spent < _SOON:
             left = min(left, _SOON * 9 // 10 - self._spent)  # a close call gets another early look
         more = min(room if room < 3 * more else more, max(left / spent, 2))
         longer = more if self.is_lone or is_short else max(math.sqrt(more), 2 if is_drifting else 1)
+        if widens:
+            longer = 1.0
         if self.is_lone and self.round == 1:  # as many events as a team would take
             longer *= max(self.walkers / (1 + self._sizes[:, -1].mean() / 64), 1)
         if self.heats:

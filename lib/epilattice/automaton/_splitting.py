@@ -24,7 +24,7 @@ from .._kernels.population import EMPTY
 from .._network import Network
 from .._numerics.basins import eliminated
 from .._results import Estimate
-from ._bins import by_progress
+from ._bins import by_progress, is_steep
 from ._guide import forking
 from ._pilot import pilot
 from ._population import Crowd, Engine, OverBudgetError, Start, jackknife_error, pooled, summed
@@ -177,7 +177,7 @@ def _measure(
         levels = min(len(bins.edges) * (bins.group.max() + 1), len(data.bins))
         steps, walkers = max(64, levels), max(512, 1.5 * scouts * len(data.bins))
         before: Estimate | None = None
-        chain = data.chain()
+        chain, has_drifted, has_groups = data.chain(), False, bool(bins.group.any())
         while True:
             weights, wanted = np.zeros(engine.count), np.full(engine.count, 2.0)
             visits = (chain.mean() if bins.restarts and data.is_complete else chain.slowest())[1]
@@ -196,18 +196,29 @@ def _measure(
             is_sound = data.is_complete and np.isfinite(logs).all()
             found = Estimate(logs[0], float(jackknife_error(logs)) if is_sound else math.inf)
             # The lowest bins forget how they were first reached only after a whole descent.
-            is_steady = before is not None and before.error < 0.3 and not drift(found, before)
+            is_drifting = before is not None and drift(found, before) > 0
+            is_steady = before is not None and before.error < 0.3 and not is_drifting
             is_steady &= steps >= 1.5 * levels
+            error = math.hypot(found.error, _lag(found, before, has_drifted, has_groups))
             shortfall = (found.error / tolerance(lifetime)) ** 2
-            if is_steady and shortfall <= 1:
+            if is_steady and error <= tolerance(lifetime):
                 time = math.exp(found)
-                return Estimate(time, time * found.error), chain
+                return Estimate(time, time * error), chain
             if is_steady and engine.spent + (engine.spent - start) * shortfall / 2 > max_events:
                 raise OverBudgetError
-            before = found
+            before, has_drifted = found, is_drifting
             steps, walkers = math.ceil(1.5 * steps), walkers * min(max(shortfall, 1), 2.5)
     except OverBudgetError:
         raise _too_long(max_events, notes[-1]) from None
+
+
+def _lag(found: Estimate, before: Estimate | None, has_drifted: bool, has_groups: bool) -> float:
+    """Return how far later rounds may still move a result.
+
+    Ways from several cores meet in one bin, in shares that each round only improves.
+    """
+    share = 1.0 if has_drifted else 0.5 * has_groups
+    return share * abs(found - before) if share and before is not None else 0.0
 
 
 def _too_long(max_events: int, known: str) -> RuntimeError:
@@ -253,6 +264,8 @@ def _engine(
         if sight.infected > most:
             raise _too_long(max_events, str(sight))
     bins, (guide, forked) = by_progress(network)._replace(**restart), forking(network)
+    if is_steep(network, bins):
+        guide = guide._replace(recovery=np.array(network.recovery))
     return Engine(network_tables(forked), guide, bins, generator)
 
 

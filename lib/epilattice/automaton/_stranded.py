@@ -11,7 +11,6 @@ from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
 from scipy.special import expit
 
@@ -20,7 +19,7 @@ from .._checks import Floats, Indices
 from .._kernels.arrays import Bins, Tally
 from .._network import Network
 from .._results import Estimate
-from ._guide import joined
+from ._guide import distances, joined
 
 _SAFE = 0.75  # the power of a mean-field lifetime that a spot is trusted to reach
 _LASTING = 2.0  # the logarithm of a lifetime, below which a spot is a mere fringe
@@ -102,7 +101,7 @@ def anchors(network: Network, chances: Floats, error: float) -> Indices | None:
         np.bincount(core, chances * is_core),
     )
     merit = np.where(sizes > 0, logs + np.log(unit), -np.inf)
-    paths, is_sure = _paths(network), merit == merit.max()
+    paths, is_sure = distances(network), merit == merit.max()
     while sizes[~is_sure].max(initial=0.0) > error:
         sure, waits = np.flatnonzero(is_sure[core]), np.full(len(logs), np.inf)
         lengths, _, source = dijkstra(paths, indices=sure, min_only=True, return_predecessors=True)
@@ -124,7 +123,7 @@ def _reinfection(
     rates, tops = np.where(is_lasting, 0.0, np.inf), np.zeros(len(is_lasting))
     np.maximum.at(tops, spot, chances)
     if (hearts := np.flatnonzero(is_lasting[spot] & (2 * chances > tops[spot]))).size:
-        links, paths = _view.matrix(network).tocoo(), _paths(network)
+        links, paths = _view.matrix(network).tocoo(), distances(network)
         (behind, _, source), (ahead, _, target) = (
             dijkstra(graph, indices=hearts, min_only=True, return_predecessors=True)
             for graph in (paths, paths.T)
@@ -133,13 +132,6 @@ def _reinfection(
         start, end = (spot[np.maximum(x, 0)] for x in (source[links.row], target[links.col]))
         rates += np.bincount(end, flux * (start != end), len(rates))
     return rates
-
-
-def _paths(network: Network) -> sparse.csr_array:
-    """Give each link the length −ln of the chance that it fires before its source recovers."""
-    links = _view.matrix(network).tocoo()
-    lengths = np.log1p(network.recovery[links.row] / np.maximum(links.data, 1e-200))
-    return sparse.csr_array((lengths, (links.row, links.col)), links.shape)
 
 
 def _lifetimes(network: Network, chances: Floats, part: Indices) -> tuple[Floats, Floats]:

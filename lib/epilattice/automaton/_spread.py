@@ -1,0 +1,151 @@
+"""Find a network's lasting parts, and their order, from mean field alone."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
+
+from .. import _view
+from .._checks import Floats, Indices
+from .._network import Network
+from ._guide import joined
+
+MAX_GROUPS = 4
+_WEAK = 0.5  # infections in a lifetime, from one whole group to another
+_CORE = 1.5  # the height of a site on a chain that is well above its threshold
+_WAYS_BACK = np.logspace(-1, -4, 7)  # infections in a lifetime; the way there has ten times as many
+
+
+class Spread:
+    """What mean field says of each site's part in keeping an outbreak going."""
+
+    def __init__(self, network: Network) -> None:
+        self.is_homogeneous, recovery = _view.is_homogeneous(network), network.recovery
+        self._is_symmetric = network.is_symmetric
+        lifetimes = 1 / np.maximum(recovery, 1e-6 * recovery[recovery > 0].min())
+        self.offspring = sparse.csr_array(
+            sparse.diags_array(lifetimes) @ network.infection_matrix()
+        )
+        chance, linger = np.ones(network.size), lifetimes
+        for _ in range(32):
+            pressure = self.offspring @ chance
+            chance = pressure / (1 + pressure)
+            linger = lifetimes + (1 - chance / 2) * (self.offspring @ linger) / (1 + pressure)
+        self._lifetimes, self.linger = lifetimes, linger  # a seed's time to fail or to take off
+        self.height = np.log1p(pressure)
+        self.mass = self.height * chance  # its sum is about twice the logarithm of the lifetime
+
+    def hold(self) -> Floats:
+        """Return roughly the logarithm of the time that each site and its neighbours last.
+
+        That is highest in a hot spot's core. A seed lingers longest on the fringe, but a
+        neighbouring spot may reach there too, so that would not tell the two apart.
+        """
+        passes, lifetimes = _passes(self.offspring), self._lifetimes / self._lifetimes.min()
+        logs = np.log(lifetimes + passes @ lifetimes) + (self.mass + passes @ self.mass) / 2
+        return np.asarray(1 + logs)
+
+    def upstream_first(self, rank: Floats) -> Floats:
+        """Raise each part of the network above those that it infects and that hardly infect it.
+
+        An outbreak upstream can yet become one downstream, but not the reverse. Were it counted
+        downstream, its few walkers would be lost there, and the way back would look open.
+        """
+        if self._is_symmetric:
+            return rank
+        links = self.offspring.tocoo()
+        for weak in _WAYS_BACK:
+            part = joined(links, links.data > weak)
+            is_one_way = (links.data > 10 * weak) & (part[links.row] != part[links.col])
+            tops = np.zeros(part.max() + 1)
+            np.maximum.at(tops, part, rank)
+            ends = part[links.row[is_one_way]], part[links.col[is_one_way]]
+            rank = rank + (_raised(tops, *ends) - tops)[part]
+        return rank
+
+    def groups(self, far: float = 0.0) -> Indices:
+        """Cut lasting parts apart where they hardly touch, until there are too many.
+
+        Also cut where fewer than ``far`` infections in a lifetime get from core to core.
+        """
+        links = sparse.csr_array(self.offspring + self.offspring.T) / 2
+        views = [_View(links, links, self.mass, _WEAK)]
+        if far and not self.is_homogeneous:
+            reach = _reach(links, self.height > _CORE)
+            faded = sparse.csr_array(sparse.diags_array(reach) @ links * reach)
+            views.append(_View(faded, _passes(faded), self.mass * reach, far))
+        group, least = np.zeros(len(self.mass), np.intp), max(1.5, 0.1 * self.mass.sum())
+        waiting = [] if self.is_homogeneous else [np.arange(len(group))]
+        while waiting and group.max() < MAX_GROUPS:
+            sites = waiting.pop()
+            for view in views:
+                if (side := _weak_cut(view, sites, least)) is not None:
+                    group[sites[side]] = group.max() + 1
+                    waiting += [sites[side], sites[~side]]
+                    break
+        return group
+
+
+class _View(NamedTuple):
+    """One way to look for a cut."""
+
+    links: sparse.csr_array
+    walk: sparse.csr_array  # orders the sites; a very strong link would hold it up
+    mass: Floats
+    weak: float  # the most that may cross
+
+
+def _raised(tops: Floats, sources: Indices, targets: Indices) -> Floats:
+    """Return the least values, from ``tops`` up, that fall by 1 along links without a cycle."""
+    order, raised = np.argsort(sources, kind="stable"), tops.tolist()
+    # scipy numbers components from downstream up; in another order this only takes more sweeps.
+    while (np.take(raised, sources) < np.take(raised, targets) + 1).any():
+        for source, target in zip(sources[order].tolist(), targets[order].tolist(), strict=True):
+            raised[source] = max(raised[source], raised[target] + 1)
+    return np.array(raised)
+
+
+def _passes(offspring: sparse.csr_array) -> sparse.csr_array:
+    """Return the chance that each link fires before its source recovers."""
+    passes = offspring.copy()
+    passes.eliminate_zeros()
+    passes.data /= 1 + passes.data
+    return passes
+
+
+def _reach(links: sparse.csr_array, is_high: NDArray[np.bool_]) -> Floats:
+    """Return the chance of the likeliest path to each site from a core.
+
+    A core's sites are high, or else infect more than one besides the neighbour that infected them.
+    """
+    passes = _passes(links)
+    is_core = is_high | (passes.sum(axis=1) - passes.max(axis=1).toarray().ravel() > 1)
+    if not is_core.any():
+        return np.zeros(len(is_core))
+    passes.data = -np.log(passes.data)
+    return np.asarray(np.exp(-dijkstra(passes, indices=np.flatnonzero(is_core), min_only=True)))
+
+
+def _weak_cut(view: _View, sites: Indices, least: float) -> NDArray[np.bool_] | None:
+    """Order the sites by how soon a random walk from the heaviest comes, and try each cut there."""
+    if (mass := view.mass[sites]).sum() < 2 * least:
+        return None
+    links, walk = view.links[sites][:, sites], view.walk[sites][:, sites]
+    strength, density = walk.sum(axis=1) + 1e-300, np.zeros(len(mass))
+    density[mass.argmax()] = 1.0
+    for _ in range(32):
+        density += walk @ density / strength
+    order = np.argsort(-density, kind="stable")
+    place, entries = np.argsort(order), links.tocoo()
+    change = np.bincount(
+        place[entries.row],
+        entries.data * np.sign(place[entries.col] - place[entries.row]),
+        len(mass),
+    )
+    inside = mass[order].cumsum()
+    crossing = np.where(np.minimum(inside, inside[-1] - inside) >= least, change.cumsum(), np.inf)
+    return place <= crossing.argmin() if crossing.min() < view.weak else None
