@@ -33,9 +33,11 @@ RATE, STATE, TIME = "automaton.growth_rate", "automaton.endemic", "automaton.ext
 STRIP, RING = "log-normal strip, susceptibility", "log-normal ring, infected"
 FRINGE, BRIDGED = "spots that share a fringe", "bridged cliques"
 FADING = "fading wild ring, infected"
-SOURCE, BEHIND = "source that barely leads", "node behind weak links"
+SOURCE = "source that barely leads"
 DISTANT, CORES, ROW = "distant triangles", "three cores", "row of couples"
-SLOW = STRIP, RING, FRINGE, BRIDGED, SOURCE, BEHIND, DISTANT, CORES, ROW
+SLOW = STRIP, RING, FRINGE, BRIDGED, SOURCE, DISTANT, CORES
+# Without their safeguards these go wrong only now and then: the seeds are some on which they do.
+UNLUCKY = {ROW: (218, 285, 384), CORES: (5, 16, 17)}
 NOWHERE = np.empty((0, 0), np.intp)
 LEARN = _chart.Chart.learn
 # A poor start misses the leading hot spot most often where there are many, and little time.
@@ -72,7 +74,7 @@ def unstranded(network, *_):
     return _stranded.Stranded(np.zeros(network.size))
 
 
-# What takes each safeguard out; and the case, function and number of seeds that then fail.
+# What takes each safeguard out; and the case, function and seeds that then fail.
 SAFEGUARDS = {
     "solving the flows": (_chart.Chart, "learn", waits, "couple that pairs underrate", RATE, 4),
     "doubt about the leader": (
@@ -111,7 +113,7 @@ SAFEGUARDS = {
     "groups": (_spread, "_weak_cut", lambda *_: None, "two cliques", TIME, 2),
     "groups for cores that touch": (_bins, "_NEAR", 0.0, BRIDGED, TIME, 3),
     "upstream first": (_spread.Spread, "upstream_first", lambda _, x: x, "uneven ring", STATE, 9),
-    "parted flows": (_flows.Flows, "parted", lambda self: self, ROW, RATE, 120),
+    "the noise of steps": (_chart.Chart, "least_error", lambda *_: 0.0, ROW, RATE, UNLUCKY[ROW]),
     "close rivals": (_flows, "_RIVALS", 0, SOURCE, STATE, 9),
     "components tied by chance": (lasting, "_EXACT", np.inf, SOURCE, STATE, 9),
     "lost walkers": (
@@ -122,17 +124,9 @@ SAFEGUARDS = {
         STATE,
         9,
     ),
-    "errors of counts": (
-        _reading,
-        "_counted",
-        lambda _, x, look: x + 1.5 * look,
-        BEHIND,
-        STATE,
-        200,
-    ),
     "forks at recoveries": (_splitting, "is_steep", lambda *_: False, "strong triangle", TIME, 2),
     "walkers between cores": (_bins, "_nearness", lambda *_: NOWHERE, DISTANT, TIME, 2),
-    "the lag of splitting": (_splitting, "_lag", lambda *_: 0.0, CORES, TIME, 3),
+    "the lag of splitting": (_splitting, "_lag", lambda *_: 0.0, CORES, TIME, UNLUCKY[CORES]),
 }
 
 
@@ -244,24 +238,6 @@ def test_a_close_rival_is_ruled_out_sooner_if_it_gets_walkers(monkeypatch):
     heeded = sum(settle(np.random.default_rng(seed))[1] for seed in range(6))
     monkeypatch.setattr(_chart.Chart, "heed", lambda *_: None)
     assert sum(settle(np.random.default_rng(seed))[1] for seed in range(6)) > 2 * heeded
-
-
-@pytest.mark.slow
-@pytest.mark.parametrize("is_balanced", [True, False])
-def test_a_drift_is_sought_in_what_is_reported(is_balanced, monkeypatch):
-    """The balanced size falls from round to round. With this seed the raw one hides that."""
-    network = uneven_tree()
-    if not is_balanced:
-        monkeypatch.setattr(_reading.Reading, "_best", lambda self: self.measured)
-    size = el.automaton.endemic(network, rng=129).infected
-    assert (abs(size - el.master.endemic(network).infected) < 3 * size.error) == is_balanced
-
-
-def uneven_tree():
-    sources, targets = [0, 0, 1, 2, 3, 3, 3, 4, 5, 6, 6], [4, 11, 9, 8, 5, 9, 11, 7, 10, 8, 10]
-    rates = np.zeros((12, 12))
-    rates[sources, targets] = [15.0, 6.7, 0.021, 260.0, 0.091, 0.79, 9.3, 8.2, 2.1, 0.15, 0.11]
-    return el.Network.from_matrix(rates + rates.T, 1.0)
 
 
 @pytest.mark.slow

@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from .._checks import Floats
 from .._kernels.arrays import Tally
-from ._flows import Flows, Spot, near_top, normalised, top_rate
+from ._flows import SUMS, Flows, Spot, near_top, normalised, observed, top_rate
 from ._guide import CELLS
 from ._population import Crowd, Engine, Start, pooled, summed
 
@@ -71,6 +71,18 @@ class Chart:
         before, after, timed = np.maximum(sums, 1e-300).T
         return np.asarray(self.guess + np.log(after / before) * after / timed)
 
+    def least_error(self, tallies: Sequence[Tally]) -> float:
+        """Return the error of λ that the round's steps imply, if links lead one way.
+
+        There the islands' worth grows very unevenly. When none is lucky, λ comes out low, and they
+        also agree too well. The noise of the steps is no smaller then.
+        """
+        if not self._is_directed:
+            return 0.0
+        total = np.sum([tally.flows for tally in tallies], axis=0)
+        seen, held, flows = observed(self._step, total, *(summed(tallies, name) for name in SUMS))
+        return flows.noise(held, self.worth[seen])
+
     def learn(
         self,
         tallies: Sequence[Tally],
@@ -91,7 +103,7 @@ class Chart:
             self.crowd, self.guess = crowd.reweighted(self.weights), float(guess)
             self._admit_seeds()
             return 0.0
-        rows = {name: summed(tallies, name) for name in ("weight", "square", "moved", "time")}
+        rows = {name: summed(tallies, name) for name in SUMS}
         seen = np.flatnonzero(rows["square"] > 0)
         scale = rows["weight"][seen] / rows["square"][seen]  # to the effective number of samples
         for known, new in (
@@ -134,8 +146,7 @@ class Chart:
         )
         self.shares[seen] += 0.2 / len(seen)
         if is_wary:
-            spots = [*flows.spots(rate), *(flows.parted().spots(rate) if self._is_directed else ())]
-            threat, places, homes = _threat(spots, used, rate)
+            threat, places, homes = _threat(flows.spots(rate), used, rate)
             doubt, self._least[seen[homes > 0.1]] = max(doubt, threat), self._team
             self.shares[seen] = normalised(self.shares[seen] + 2 * places)
         fresh = np.flatnonzero((self.weights == 0) & (held > 0))
@@ -185,7 +196,7 @@ class Chart:
             self.crowd = pooled([self.crowd, seeds]).reweighted(weights)
 
 
-def _threat(spots: list[Spot], used: Floats, rate: float) -> tuple[float, Floats, Floats]:
+def _threat(spots: Iterable[Spot], used: Floats, rate: float) -> tuple[float, Floats, Floats]:
     """Return a third of what a rival could gain on ``rate``, and the bins where such rivals live.
 
     Those come as shares that favour the worst threats, and as the most of any one rival in each.

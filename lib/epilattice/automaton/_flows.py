@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import eig, eigvals, lu_factor, lu_solve
-from scipy.sparse.csgraph import connected_components
 
 from .._checks import Floats, Indices
 from .._kernels.arrays import Tally
@@ -17,7 +16,7 @@ from ._population import leave_one_out
 
 REACH = 3.0  # errors by which a rival's rate may have come out too low
 LASTING = 1e-3  # deaths in one step, below which a population does not see a spot end
-_SELDOM = 1e-3  # moves in one step
+SUMS = ("weight", "square", "moved", "time")  # the fields of a tally's rows that flows need
 _RIVALS = 8  # the most to try
 
 
@@ -40,27 +39,23 @@ class Flows(NamedTuple):
     def matrix(self) -> Floats:
         return np.asarray((self.moves - np.eye(len(self.moves))) / self.durations[:, None])
 
-    def parted(self) -> Flows:
-        """Return them without the moves between parts that seldom lead both ways.
-
-        A rare way back mixes the modes of spots that feed one another, until none looks like one.
-        """
-        part = connected_components(self.moves > _SELDOM, connection="strong")[1]
-        return self._replace(moves=self.moves * (part == part[:, None]))
+    def noise(self, weights: Floats, worth: Floats) -> float:
+        """Return the error of the rate at which the worth of these weights grows."""
+        moves, samples, durations, scatter = self
+        variance = np.abs(moves @ worth**2 - (moves @ worth) ** 2) + (1.25 * scatter * worth) ** 2
+        noise = math.sqrt((weights / durations) ** 2 @ (variance / samples))
+        return noise / (abs(float(weights @ worth)) or math.inf)
 
     def spots(self, top: float) -> Iterator[Spot]:
         """Yield those whose rates are not far below ``top``."""
-        moves, samples, durations, scatter = self
+        _, samples, durations, _ = self
         rates, lefts, rights = eig(self.matrix(), left=True, check_finite=False)
         for k in np.flatnonzero((rates.imag == 0) & ((top - rates.real) * durations.max() < 0.3)):
             left, right = lefts[:, k].real, rights[:, k].real
             overlap, home = abs(left @ right), normalised(np.abs(left * right))
             if np.abs(left * right).sum() >= 1.5 * overlap or home**2 @ (100 / samples) > 1:
                 continue  # no hot spot, or one that the odd heavy visitor makes up
-            variance = np.abs(moves @ right**2 - (moves @ right) ** 2)
-            variance += (1.25 * scatter * right) ** 2
-            noise = math.sqrt((left / durations) ** 2 @ (variance / samples)) / overlap
-            yield Spot(rates[k].real, noise, home)
+            yield Spot(rates[k].real, self.noise(left, right), home)
 
 
 class Balance(NamedTuple):
@@ -80,37 +75,35 @@ def balance(tallies: Sequence[Tally], step: float, guess: float) -> Balance:
     what a close rival could change: while it trails it holds nothing, and once it leads, all.
     Spots that hardly ever end are left to ``_stranded``.
     """
-    names = ("weight", "square", "moved", "time")
-    sums = [leave_one_out([t.rows[name] for t in tallies]) for name in names]
+    sums = [leave_one_out([t.rows[name] for t in tallies]) for name in SUMS]
     every = leave_one_out([tally.flows for tally in tallies])
     whole, *rest = (_Pool(step, *each) for each in zip(every, *sums, strict=True))
     factors = np.array([pool.factors() for pool in (whole, *rest)])
     return Balance(factors, *whole.contest(guess))
 
 
+def observed(
+    step: float, flows: Floats, weight: Floats, square: Floats, moved: Floats, time: Floats
+) -> tuple[Indices, Floats, Flows]:
+    """Return the bins seen, the weight held in each, and their flows, from the sums of tallies."""
+    seen = np.flatnonzero(square > 0)
+    weight, square, moved, time = (x[seen] for x in (weight, square, moved, time))
+    arrived, samples = flows[seen].sum(axis=1), weight / square * weight
+    durations = np.divide(time, arrived, np.full(len(weight), step), where=arrived > 0)
+    moves = flows[np.ix_(seen, seen)] / weight[:, None]
+    return seen, weight * durations, Flows(moves, samples, durations, moved / weight)
+
+
 class _Pool:
     """The sums of some islands, on the bins that they have seen."""
 
-    def __init__(
-        self,
-        step: float,
-        flows: Floats,
-        weight: Floats,
-        square: Floats,
-        moved: Floats,
-        time: Floats,
-    ) -> None:
+    def __init__(self, step: float, flows: Floats, *sums: Floats) -> None:
         self._step, self._count = step, len(flows)
-        self._seen: Indices = np.flatnonzero(square > 0)
-        weight, square, moved, time = (x[self._seen] for x in (weight, square, moved, time))
-        arrived, samples = flows[self._seen].sum(axis=1), weight / square * weight
-        durations = np.divide(time, arrived, np.full(len(weight), step), where=arrived > 0)
+        self._seen, self._held, plain = observed(step, flows, *sums)
         # A bin only just found would be a dead end, so each takes one more step: back where from.
-        flows = flows[np.ix_(self._seen, self._seen)]
+        flows, samples = flows[np.ix_(self._seen, self._seen)], plain.samples[:, None]
         back = (flows / (flows.sum(axis=0) + 1e-300)).T
-        moves = (flows / weight[:, None] * samples[:, None] + back) / (samples[:, None] + 1)
-        self._flows = Flows(moves, samples, durations, moved / weight)
-        self._held = weight * durations
+        self._flows = plain._replace(moves=(plain.moves * samples + back) / (samples + 1))
 
     def factors(self, lifts: Floats | float = 0.0) -> Floats:
         """Return the factors, were the weight in each bin to grow faster by its lift."""

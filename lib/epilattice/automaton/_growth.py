@@ -160,6 +160,7 @@ def _rounds(
         time = schedule.time
         walkers = summed(tallies, "steps").sum() / schedule.steps
         error = max(rate.error, 1.5 / (walkers * time))  # a rare loss may not have been seen at all
+        error = max(error, chart.least_error(tallies))
         doubt = chart.learn(tallies, crowds, min(max(rate, floor), ceiling), error)
         # In this time, hot spots that share a cell or go unseen look alike.
         change, blur = math.inf, min(-chart.guess, 1 / time) / 2 * is_coarse

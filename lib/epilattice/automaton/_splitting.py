@@ -177,7 +177,7 @@ def _measure(
         levels = min(len(bins.edges) * (bins.group.max() + 1), len(data.bins))
         steps, walkers = max(64, levels), max(512, 1.5 * scouts * len(data.bins))
         before: Estimate | None = None
-        chain, has_drifted, has_groups = data.chain(), False, bool(bins.group.any())
+        chain, has_drifted, lag = data.chain(), False, 0.0
         while True:
             weights, wanted = np.zeros(engine.count), np.full(engine.count, 2.0)
             visits = (chain.mean() if bins.restarts and data.is_complete else chain.slowest())[1]
@@ -199,7 +199,8 @@ def _measure(
             is_drifting = before is not None and drift(found, before) > 0
             is_steady = before is not None and before.error < 0.3 and not is_drifting
             is_steady &= steps >= 1.5 * levels
-            error = math.hypot(found.error, _lag(found, before, has_drifted, has_groups))
+            lag = _lag(found, before, lag, has_drifted, bool(bins.group.any()))
+            error = math.hypot(found.error, lag)
             shortfall = (found.error / tolerance(lifetime)) ** 2
             if is_steady and error <= tolerance(lifetime):
                 time = math.exp(found)
@@ -212,13 +213,20 @@ def _measure(
         raise _too_long(max_events, notes[-1]) from None
 
 
-def _lag(found: Estimate, before: Estimate | None, has_drifted: bool, has_groups: bool) -> float:
-    """Return how far later rounds may still move a result.
+def _lag(
+    found: Estimate, before: Estimate | None, last: float, has_drifted: bool, has_groups: bool
+) -> float:
+    """Return how far later rounds may still move a result, given the ``last`` such allowance.
 
-    Ways from several cores meet in one bin, in shares that each round only improves.
+    Ways from several cores meet in one bin, in shares that each round only improves, by about half
+    of what is left. So two rounds that agree by chance do not show that it is over.
     """
-    share = 1.0 if has_drifted else 0.5 * has_groups
-    return share * abs(found - before) if share and before is not None else 0.0
+    if before is None or math.isinf(found.error + before.error):
+        return last
+    change = abs(found - before)
+    if has_groups:
+        return max(change if has_drifted else change / 2, last / 2)
+    return change * has_drifted
 
 
 def _too_long(max_events: int, known: str) -> RuntimeError:
