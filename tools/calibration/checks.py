@@ -12,6 +12,7 @@ from scipy.optimize import brentq
 
 import epilattice as el
 from epilattice import _view, automaton, dilute, master, pair
+from epilattice.automaton._population import MAX_EVENTS
 from epilattice.pair._dressing import dressed
 from epilattice.pair._floor import floor
 
@@ -117,6 +118,9 @@ SMALL: dict[str, tuple[str, Blocks, str]] = {
     "two cliques": (ENDEMIC, _cliques([12, 12], [0.5, 0.5], 1e-6), "gxq"),
     "bridged cliques": (ENDEMIC, _bridged((8, 4), (1.5, 20), 0.6), "gx"),
 }
+# Timed with the default ``max_events``, since separate cores need more rounds of splitting. The
+# others get less, which is quicker and makes them split sooner.
+_COSTLY = "distant triangles", "two cliques"
 
 # Shape, half-width of the box, recovery rate and tolerance.
 LATTICES = [
@@ -143,8 +147,9 @@ PLAIN = {
 }
 
 
-def _sampled(model: Blocks) -> dict[str, list[tuple[str, Callable[[int], list[Miss]], int]]]:
+def _sampled(case: str) -> dict[str, list[tuple[str, Callable[[int], list[Miss]], int]]]:
     """Return the function, the question and the number of seeds for each letter."""
+    model, events = SMALL[case][1], MAX_EVENTS if case in _COSTLY else 3 * 10**8
     network, slowest = model.network, float(model.recovery.min())
     late, window = 3 / slowest, np.linspace(1, 3, 11) / slowest
 
@@ -166,14 +171,12 @@ def _sampled(model: Blocks) -> dict[str, list[tuple[str, Callable[[int], list[Mi
         return _miss(automaton.threshold(network, 0.02, seed), model.threshold)
 
     def mean(seed: int) -> list[Miss]:
-        found = automaton.extinction_time(network, [0], 10**4, seed, max_events=3 * 10**8)
+        found = automaton.extinction_time(network, [0], 10**4, seed, max_events=events)
         return _miss(found, model.extinction_time)
 
     def quantile(seed: int) -> list[Miss]:
         share = (0.9, 0.99)[seed % 2]
-        found = automaton.extinction_quantile(
-            network, share, [0], 10**4, seed, max_events=3 * 10**8
-        )
+        found = automaton.extinction_quantile(network, share, [0], 10**4, seed, max_events=events)
         return _miss(found, model.quantile(share))
 
     def course(seed: int) -> list[Miss]:
@@ -429,7 +432,7 @@ def checks() -> list[Check]:
     """Return every check, in a fixed order."""
     found = []
     for case, (family, model, letters) in SMALL.items():
-        questions = _sampled(model)
+        questions = _sampled(case)
         found += [Check(family, case, *each) for letter in letters for each in questions[letter]]
         found += [Check(family, case, *each, 0) for each in _bounds(model)]
     rate = "automaton.growth_rate"
