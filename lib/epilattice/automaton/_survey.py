@@ -22,7 +22,7 @@ STRIDE = math.log(1.3)
 LOOK = 2000  # events for each node: three rounds on eight islands, with half of them infected
 _LOOKS = 10  # in a search, at that price or at the price near the peak
 _PACE = 1.25e7  # events of a search, for each lifetime that outbreaks near the peak take to relax
-_CAUTION = 8.0  # how many times dearer than foreseen a search may turn out
+MARGIN = 40  # how many times dearer than foreseen a search may turn out, with a jagged peak
 _JAGGED = 256  # nodes; on no more, each rare region may give a peak of its own
 _UNEVEN = 10**4  # nodes; on more, one run meets enough rare regions to show how slow they are
 _OCTAVES, _RUNS = 11, 200  # for a relaxation
@@ -30,7 +30,7 @@ _OCTAVES, _RUNS = 11, 200  # for a relaxation
 
 def check_size(network: Network, max_events: int) -> None:
     """Refuse a network on which even the cheapest looks would be too dear."""
-    if max_events < _CAUTION * _LOOKS * LOOK * network.size:
+    if max_events < MARGIN * _LOOKS * LOOK * network.size:
         raise _too_dear(max_events, f"the network has {network.size:,} nodes. Raise max_events")
 
 
@@ -63,8 +63,9 @@ def first_place(network: Network, lowest: float, tolerance: float, max_events: i
 
 def _try_settling(network: Network, factor: float, dearer: float, max_events: int) -> None:
     """A third of the events that the size needs gives the susceptibility to about a tenth."""
-    sight = pilot(_view.scaled(network, factor), max_events / 800, Sight.has_settled)
-    if max_events < _CAUTION * _LOOKS * settling_events(network, sight) / 3 * dearer:
+    allowed = max_events / MARGIN
+    sight = pilot(_view.scaled(network, factor), allowed / 100, Sight.has_settled)
+    if allowed < _LOOKS * settling_events(network, sight) / 3 * dearer:
         why = f"near it, at the factor {factor:.3g} and {sight}"
         raise _too_dear(max_events, f"{why}. Raise tolerance or max_events")
 
@@ -76,9 +77,10 @@ def _try_emptying(
 
     With strong disorder, a run can seem settled long before its rare regions have emptied.
     """
-    longest, factors = max_events / (_CAUTION * _PACE), np.exp(places).tolist()
+    allowed = max_events / MARGIN
+    longest, factors = allowed / _PACE, np.exp(places).tolist()
     found = map_threads(
-        lambda x: relaxation(_view.scaled(network, x), 40 * longest, max_events / 3000), factors
+        lambda x: relaxation(_view.scaled(network, x), 40 * longest, allowed / 375), factors
     )
     times = times | dict(zip(factors, found, strict=True))
     *_, slow, slowest = sorted(times, key=times.__getitem__)

@@ -20,7 +20,7 @@ from .._results import Endemic, Estimate
 from ._endemic import lasting_state
 from ._population import MAX_EVENTS, UnsettledError
 from ._rounds import Goal
-from ._survey import FAIR, LOOK, STRIDE, check_size, first_place, fit_noise
+from ._survey import FAIR, LOOK, MARGIN, STRIDE, check_size, first_place, fit_noise
 
 _SHOULDER = 0.75  # of the peak's height: the fit reaches down to here
 _GLANCE = 0.3  # the relative error of a first look at a susceptibility
@@ -33,7 +33,7 @@ def threshold(
     tolerance: float = 0.01,
     rng: Seed = None,
     *,
-    max_events: int = 20 * MAX_EVENTS,
+    max_events: int = 100 * MAX_EVENTS,
 ) -> Estimate:
     """Estimate the factor on all infection rates at which the susceptibility peaks.
 
@@ -53,7 +53,8 @@ def threshold(
         The largest standard error to accept, relative to the factor.
     rng : int or numpy.random.Generator, optional
     max_events : int
-        The most events to simulate. The default takes about ten minutes.
+        The most events to simulate. A search begins only if it is foreseen to take under a
+        fortieth of them, which by default is a minute or two.
 
     Raises
     ------
@@ -120,7 +121,7 @@ class _Curve:
         self._network, self._generator, self._budget, self.left = network, generator, budget, budget
         self._tick = tick
         self.points: list[tuple[float, Estimate]] = []
-        self.ration = max(budget // 128, 2 * LOOK * network.size)
+        self.ration = max(budget // (16 * MARGIN), 2 * LOOK * network.size)
         self.failed: dict[float, int] = {}  # the ration that did not do, by place
         self.prices: dict[float, float] = {}  # the events that an error of 1 would take, by place
 
