@@ -12,7 +12,6 @@ from scipy.optimize import brentq
 
 import epilattice as el
 from epilattice import _view, automaton, dilute, master, pair
-from epilattice.automaton._population import MAX_EVENTS
 from epilattice.pair._dressing import dressed
 from epilattice.pair._floor import floor
 
@@ -149,7 +148,7 @@ PLAIN = {
 
 def _sampled(case: str) -> dict[str, list[tuple[str, Callable[[int], list[Miss]], int]]]:
     """Return the function, the question and the number of seeds for each letter."""
-    model, events = SMALL[case][1], MAX_EVENTS if case in _COSTLY else 3 * 10**8
+    model, events = SMALL[case][1], None if case in _COSTLY else 3 * 10**8
     network, slowest = model.network, float(model.recovery.min())
     late, window = 3 / slowest, np.linspace(1, 3, 11) / slowest
 

@@ -35,7 +35,10 @@ from ._lifetimes import (
 )
 from ._population import MAX_EVENTS
 from ._runs import STREAMS, finish, shares
+from ._settling import CAUTION
 from ._tables import network_tables
+
+_GLANCE = 10**8  # events for plain runs whose mean cannot be trusted
 
 
 def extinction_time(
@@ -44,7 +47,7 @@ def extinction_time(
     runs: int = 10**5,
     rng: Seed = None,
     *,
-    max_events: int = MAX_EVENTS,
+    max_events: int | None = None,
     tolerance: float = 0.1,
 ) -> Estimate:
     """Estimate the mean time until no site is infected.
@@ -64,16 +67,17 @@ def extinction_time(
         Who is infected at time zero. By default each run starts from one site, drawn at random.
     runs : int
     rng : int or numpy.random.Generator, optional
-    max_events : int
-        The most infections and recoveries to simulate. The default takes about a minute.
+    max_events : int, optional
+        The most infections and recoveries to simulate, in plain runs and again in splitting. By
+        default either is begun if it is foreseen to take about a minute, and may then take twenty.
     tolerance : float
         The largest relative error to accept from splitting.
 
     Raises
     ------
     RuntimeError
-        As soon as a small part of the runs shows that ``max_events`` will not do even with
-        splitting, or that the time is more than a float holds. The message says what is known.
+        If the first seconds show that ``max_events`` may not do even with splitting, or that the
+        time is more than a float holds. The message says what is known.
 
     Examples
     --------
@@ -88,27 +92,40 @@ def extinction_time(
     >>> 1.2e6 < mean < 1.8e6
     True
     """
-    runs, max_events = _checks.count(runs, "runs", 2), _checks.count(max_events, "max_events")
+    runs, (usual, most) = _checks.count(runs, "runs", 2), _budgets(max_events)
     tolerance, generator = _checks.positive(tolerance, "tolerance"), _checks.generator(rng)
     seeds = _view.seeds(geometry_of(network), initial)
     if is_disordered(network):
-        return _over_disorder(network, seeds, runs, max_events, generator)
+        return _over_disorder(network, seeds, runs, usual, generator)
     network, seeds = _within_reach(as_network(network), seeds)
     if network.recovery.min() == 0:
         return Estimate(math.inf)
     tables, parts = network_tables(network), unit_ranges(runs)
-    sources = new_sources(seeds, runs, len(parts), max_events, generator)
-    jobs = [sums_by_run(tables, len(part), s) for part, s in zip(parts, sources, strict=True)]
+    # If a full network outlasts a trial, plain runs can only show what splitting has missed.
+    seen, is_brief = longest_run(tables, np.random.default_rng(0))
+
+    def by_runs(allowed: int) -> Estimate:
+        sources = new_sources(seeds, runs, len(parts), allowed, generator)
+        jobs = [sums_by_run(tables, len(part), s) for part, s in zip(parts, sources, strict=True)]
+        return Estimate(*map(float, averages(np.array(finish(jobs, "runs", runs)), runs, runs)))
+
     try:
-        mean, error = map(float, averages(np.array(finish(jobs, "runs", runs)), runs, runs))
-    except TooLongError:
-        return _splitting.mean_time(network, seeds, tolerance, max_events, generator)[0]
+        mean = by_runs(usual if is_brief else min(usual, _GLANCE))
+    except TooLongError as slow:
+        try:
+            return _splitting.mean_time(network, seeds, tolerance, most, generator)[0]
+        except RuntimeError:
+            if is_brief and CAUTION * slow.excess * usual < most:
+                with contextlib.suppress(TooLongError):
+                    mean = by_runs(most)
+                    return Estimate(mean, math.hypot(mean.error, seen / runs))
+            raise
     longest, has_ended = longest_run(tables, generator)
-    plain = Estimate(mean, math.hypot(error, longest / runs))
+    plain = Estimate(mean, math.hypot(mean.error, longest / runs))
     if has_ended and (plain.error <= tolerance * mean or longest < 30 * mean):
         return plain
     try:
-        time, found = _splitting.mean_time(network, seeds, tolerance, max_events, generator)
+        time, found = _splitting.mean_time(network, seeds, tolerance, most, generator)
         if found > longest / 30:
             return time
     except RuntimeError:
@@ -116,7 +133,7 @@ def extinction_time(
     if has_ended:
         return plain
     raise RuntimeError(
-        f"the mean is ruled by outbreaks too rare to sample: {runs} runs took {mean:.3g} on "
+        f"the mean is ruled by outbreaks too rare to sample: {runs} runs took {float(mean):.3g} on "
         f"average, but some states last more than {longest:.0e}. Use extinction_quantile, or "
         "pass the nodes that stay infected as initial"
     )
@@ -129,7 +146,7 @@ def extinction_quantile(
     runs: int = 10**5,
     rng: Seed = None,
     *,
-    max_events: int = MAX_EVENTS,
+    max_events: int | None = None,
     tolerance: float = 0.1,
 ) -> Estimate:
     """Estimate the time by which the outbreak is gone with the given probability.
@@ -149,7 +166,7 @@ def extinction_quantile(
     network, probability = as_network(network), _checks.positive(probability, "probability")
     if probability >= 1:
         raise ValueError(f"probability must lie below 1, such as 0.99; got {probability:g}")
-    runs, max_events = _checks.count(runs, "runs"), _checks.count(max_events, "max_events")
+    runs, (usual, most) = _checks.count(runs, "runs"), _budgets(max_events)
     if runs < (needed := round(10 / min(probability, 1 - probability))):
         raise ValueError(f"runs must be at least {needed} to place probability={probability:g}")
     tolerance, generator = _checks.positive(tolerance, "tolerance"), _checks.generator(rng)
@@ -168,28 +185,35 @@ def extinction_quantile(
         return np.sum(counts, axis=0), sum(source.events for source in sources) / runs
 
     with contextlib.suppress(TooLongError):
-        return quantile(by_runs(runs, max_events, 1e300)[0], unit, probability)
+        return quantile(by_runs(runs, usual, 1e300)[0], unit, probability)
     horizon, few, known = 2 * unit, min(runs, max(4 * needed, 1000)), None
     with contextlib.suppress(TooLongError):  # enough runs may end early, whatever the others do
         while True:
-            counts, cost = by_runs(few, max_events / 32, horizon := 2 * horizon)
+            counts, cost = by_runs(few, usual / 32, horizon := 2 * horizon)
             early, known = quantile(counts, unit, probability), plateau(counts, unit, horizon)
             if early + 4 * early.error < horizon:
-                affordable = min(runs, max(few, int(max_events / 8 / (cost + 1))))
-                time = quantile(by_runs(affordable, max_events, horizon)[0], unit, probability)
+                affordable = min(runs, max(few, int(usual / 8 / (cost + 1))))
+                time = quantile(by_runs(affordable, usual, horizon)[0], unit, probability)
                 if time.error < math.inf:
                     return time
     if known:
-        rest = tolerance, max_events, generator
+        rest = tolerance, most, generator
         if not math.isnan(
             time := _splitting.late_quantile(network, seeds, probability, known, *rest)
         ):
             return time
     raise RuntimeError(
-        f"outbreaks here last too long for {runs} runs within max_events={max_events:.2g}, and "
+        f"outbreaks here last too long for {runs} runs within max_events={usual:.2g}, and "
         f"probability={probability:g} is too near the chance of an early end for splitting: lower "
         "runs, raise max_events, or read the survival from automaton.evolve"
     )
+
+
+def _budgets(max_events: int | None) -> tuple[int, int]:
+    """Return the events up to which plain runs are preferred, and the most for any method."""
+    if max_events is None:
+        return MAX_EVENTS, 20 * MAX_EVENTS
+    return (count := _checks.count(max_events, "max_events")), count
 
 
 def _within_reach(network: Network, seeds: Indices | None) -> tuple[Network, Indices | None]:

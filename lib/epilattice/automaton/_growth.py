@@ -195,7 +195,7 @@ def _lifetime_rate(
     """Split each component that could be endemic."""
     parts = _view.parts(cycles, (group for group in _view.components(cycles) if len(group) > 2))
     rates = [
-        _splitting.decay_rate(part, tolerance, min(max_events, MAX_EVENTS), generator)
+        _splitting.decay_rate(part, tolerance, max_events, generator)
         for part in parts
         if pair.growth_rate(part) > -0.1 * cycles.recovery.min()
     ]

@@ -22,7 +22,11 @@ _BINS_PER_OCTAVE, _OCTAVES = 256, 64  # of the histogram of lifetimes, on each s
 
 
 class TooLongError(Exception):
-    """The runs would take more events than they are allowed. It holds the time that one reached."""
+    """The runs would take ``excess`` times the events allowed. The last had reached ``time``."""
+
+    def __init__(self, time: float, excess: float) -> None:
+        super().__init__(time, excess)
+        self.time, self.excess = time, excess
 
 
 class _Stream:
@@ -51,7 +55,7 @@ class _Stream:
             events = self.events + max(place["events"] * tables.effort, calls * ATTEMPTS / 4)
             share = (self.done + place["done"] + 1) / self.runs
             if events > min(self.allowed, _GRACE + 2 * share * self.allowed):
-                raise TooLongError(place["time"])
+                raise TooLongError(float(place["time"]), events / share / self.allowed)
             yield done if done > 1e-9 else 0.0  # a share of an endless horizon is no progress
         self.events, self.done = events, self.done + place["done"]
         return work.lifetimes
@@ -82,7 +86,7 @@ def longest_run(tables: Tables, generator: np.random.Generator) -> tuple[float, 
             finish([stream.lifetimes(tables, np.array([runs]))], "runs", runs)[0].max()
         ), True
     except TooLongError as error:
-        return float(error.args[0]), False
+        return error.time, False
 
 
 def sums_by_run(tables: Tables, runs: int, stream: _Stream) -> Job[Floats]:

@@ -103,6 +103,11 @@ class Engine:
         self._cells = np.full(self.count, cells)  # by bin; all that name no cell count as one more
         self._cells[self.by_cell] = np.arange(cells)
         self.spent = 0  # attempts, in all rounds so far
+        # What it counts for to load one site of a walker. It sets its strong links anew, and in
+        # splitting, whose steps are short, its clock and the heights of the groups matter too.
+        self._loading = tables.effort - 1
+        if bins.splits:
+            self._loading += 0.3 * (bins.group.max() + (not tables.is_plain))
 
     def lone(self, weights: Floats) -> Crowd:
         """Return one walker on each site, with the given weights."""
@@ -172,9 +177,9 @@ class Engine:
                 if not tally.rows["weight"].sum() < 1e100:
                     raise RuntimeError("the population's weights have overflowed: try another rng")
                 yield steps - left
-                loaded = (steps - left) * walkers["last"].max(initial=0)  # each sets its links anew
+                loaded = (steps - left) * walkers["last"].max(initial=0)
                 crowd, steps = Crowd(sites, walkers), left
-                spent += round(attempts * effort + loaded * (effort - 1))
+                spent += round(attempts * effort + loaded * self._loading)
                 if spent > 1.5 * allowed:
                     raise OverBudgetError
             sums.append(np.array([np.bincount(self._cells, x) for x in moments.T[:2]], float).T)

@@ -23,7 +23,9 @@ from .._kernels.arrays import Tally
 from .._kernels.population import EMPTY
 from .._network import Network
 from .._numerics.basins import eliminated
+from .._numerics.threads import map_threads
 from .._results import Estimate
+from ._allowance import LONGER, WILD, Allowance, Outcome
 from ._bins import by_progress, is_steep
 from ._guide import forking
 from ._pilot import pilot
@@ -34,7 +36,6 @@ from ._tables import network_tables
 _ISLANDS = 16
 _SCOUTS = 8  # walkers in each bin, until the way to extinction has been found
 _FEW_STEPS = 50  # bins that lead nowhere after so few steps have only just been found
-_DESCENT = 1 / 16  # of the events, at most, to find the way to extinction
 _LONGEST = 1e290
 
 
@@ -139,6 +140,7 @@ class _Round:
         self._flows = np.array([t.flows[np.ix_(self.bins, self.bins)] for t in tallies])
         if keep[EMPTY]:
             self._flows[:, :, 0] = 0.0
+        self._all_flows = self._flows.sum(axis=0)
         names = ("weight", "lost", "time")
         self._rows = np.array([[t.rows[name][self.bins] for name in names] for t in tallies])
 
@@ -146,8 +148,13 @@ class _Round:
         """An island that is left out keeps a trace, lest it take the only way out of a bin."""
         shares = np.where(np.arange(len(self._rows)) == omitted, 0.01, 1.0)
         weight, lost, time = np.tensordot(shares, self._rows, 1)
-        moves = np.tensordot(shares, self._flows, 1) / weight[:, None]
-        return Chain(moves, lost / weight + self._fatal, time / weight)
+        flows = self._all_flows - (0.0 if omitted is None else 0.99 * self._flows[omitted])
+        return Chain(flows / weight[:, None], lost / weight + self._fatal, time / weight)
+
+    def left_out(self, answer: Callable[[Chain], float]) -> list[float]:
+        """Return the answer with each island left out."""
+        quietly = np.errstate(all="ignore")(lambda k: answer(self.chain(k)))
+        return map_threads(quietly, range(len(self._rows)))
 
 
 def _shares(chain: Chain, steps: Floats) -> Floats:
@@ -172,8 +179,9 @@ def _measure(
 ) -> tuple[Estimate, Chain]:
     """Return a time that ``answer`` reads off the chain, and the last chain."""
     bins, notes = engine.bins, ["none was followed far enough to say more"]
+    allowance = Allowance(max_events)
     try:
-        crowd, data, scouts = _descend(engine, _DESCENT * max_events, notes)
+        crowd, data, scouts = _descend(engine, allowance.descent, notes)
         levels = min(len(bins.edges) * (bins.group.max() + 1), len(data.bins))
         steps, walkers = max(64, levels), max(512, 1.5 * scouts * len(data.bins))
         before: Estimate | None = None
@@ -184,31 +192,36 @@ def _measure(
             weights[data.bins] = visits / visits.sum()
             wanted[data.bins] = walkers * _shares(chain, visits)
             start, starts = engine.spent, [Start(crowd.reweighted(weights), wanted)] * _ISLANDS
-            tallies, crowds, _ = engine.run(starts, steps, max_events)
+            tallies, crowds, _ = engine.run(starts, steps, allowance.limit)
             data, crowd = _Round(tallies, bins.restarts), pooled(crowds)
             del tallies
             chain, lifetime = _checked(data)
             notes.append(f"they last about {lifetime:.0e}")
-            chains = (data.chain(k) for k in range(_ISLANDS))
-            logs = np.log([answer(each) for each in (chain, *chains)])
+            logs = np.log([answer(chain), *data.left_out(answer)])
             if np.isnan(logs).any() and before is not None:
                 return Estimate(math.nan), chain
             is_sound = data.is_complete and np.isfinite(logs).all()
             found = Estimate(logs[0], float(jackknife_error(logs)) if is_sound else math.inf)
             # The lowest bins forget how they were first reached only after a whole descent.
             is_drifting = before is not None and drift(found, before) > 0
-            is_steady = before is not None and before.error < 0.3 and not is_drifting
+            is_steady = before is not None and before.error < WILD and not is_drifting
             is_steady &= steps >= 1.5 * levels
             lag = _lag(found, before, lag, has_drifted, bool(bins.group.any()))
             error = math.hypot(found.error, lag)
-            shortfall = (found.error / tolerance(lifetime)) ** 2
             if is_steady and error <= tolerance(lifetime):
                 time = math.exp(found)
                 return Estimate(time, time * error), chain
-            if is_steady and engine.spent + (engine.spent - start) * shortfall / 2 > max_events:
-                raise OverBudgetError
-            before, has_drifted = found, is_drifting
-            steps, walkers = math.ceil(1.5 * steps), walkers * min(max(shortfall, 1), 2.5)
+            outcome = Outcome(
+                cost=engine.spent - start,
+                lifetimes=lifetime / engine.guide.step,
+                error=found.error,
+                change=None if before is None else abs(found - before),
+                lag=lag * bins.group.any(),
+                tolerance=tolerance(lifetime),
+                is_steady=is_steady,
+            )
+            walkers *= allowance.widening(engine.spent, outcome)
+            before, has_drifted, steps = found, is_drifting, math.ceil(LONGER * steps)
     except OverBudgetError:
         raise _too_long(max_events, notes[-1]) from None
 
@@ -266,7 +279,7 @@ def _checked(data: _Round) -> tuple[Chain, float]:
 def _engine(
     network: Network, max_events: int, generator: np.random.Generator, **restart: Any
 ) -> Engine:
-    limit = _DESCENT * max_events
+    limit = Allowance(max_events).descent
     if network.size > (most := math.sqrt(limit) / 10):  # n infected take many times n² events
         sight = pilot(network, 2 * limit / _ISLANDS / _SCOUTS, lambda seen: seen.infected < most)
         if sight.infected > most:
