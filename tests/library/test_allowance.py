@@ -94,6 +94,15 @@ def test_plain_runs_are_not_finished_if_their_mean_cannot_count(monkeypatch):
     assert sum(allowed) <= 1e8
 
 
+def test_a_quantile_turns_to_splitting_once_runs_have_stopped_ending(monkeypatch):
+    horizons, plateau = [], _extinction.plateau
+    monkeypatch.setattr(_extinction, "plateau", lambda *a: horizons.append(a[2]) or plateau(*a))
+    clique = SMALL["clique of 150"][1]
+    found = automaton.extinction_quantile(clique.network, 0.99, [0], rng=0)
+    assert abs(found - clique.quantile(0.99)) < 4 * found.error
+    assert max(horizons) < 100  # the events would last beyond that
+
+
 def test_plain_runs_get_more_events_where_splitting_cannot_help(monkeypatch):
     """Five cores are too many to split. Each is entered alike, so one of them gives the time."""
     core = 1.5 * (1 - np.eye(5))

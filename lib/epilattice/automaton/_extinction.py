@@ -196,6 +196,8 @@ def extinction_quantile(
                 time = quantile(by_runs(affordable, usual, horizon)[0], unit, probability)
                 if time.error < math.inf:
                     return time
+            if not known[2] and few * cost > max(_GLANCE / 10, usual / 200):
+                break  # none has ended lately, so the few doublings left would show no more
     if known:
         rest = tolerance, most, generator
         if not math.isnan(

@@ -57,8 +57,8 @@ def growth_rate(
     doubt about which hot spot leads, and any drift that is left.
 
     Like ``master.growth_rate``, λ is never positive. On an endemic network it is minus one over
-    the lifetime of the endemic state, and is found by splitting to 10% or better. If that takes
-    more than some seconds, the result is zero within its error.
+    the lifetime of the endemic state, and is found by splitting to 10% or better. If a trial of
+    some seconds shows that to be out of reach, the result is zero within its error.
 
     Parameters
     ----------
