@@ -134,6 +134,8 @@ SAFEGUARDS = {
 def brief(monkeypatch):
     """A population that has lost its hot spot would search for minutes before it refuses."""
     monkeypatch.setitem(_growth.growth_rate.__kwdefaults__, "max_events", 12 * 10**8)
+    budgets = _extinction._budgets
+    monkeypatch.setattr(_extinction, "_budgets", lambda events: budgets(events or 3 * 10**9))
 
 
 def scored(case, function, seeds):
