@@ -148,13 +148,19 @@ class _Round:
         """An island that is left out keeps a trace, lest it take the only way out of a bin."""
         shares = np.where(np.arange(len(self._rows)) == omitted, 0.01, 1.0)
         weight, lost, time = np.tensordot(shares, self._rows, 1)
-        flows = self._all_flows - (0.0 if omitted is None else 0.99 * self._flows[omitted])
+        flows = self._all_flows
+        if omitted is not None:
+            flows = flows - (1 - shares[omitted]) * self._flows[omitted]
         return Chain(flows / weight[:, None], lost / weight + self._fatal, time / weight)
 
     def left_out(self, answer: Callable[[Chain], float]) -> list[float]:
         """Return the answer with each island left out."""
-        quietly = np.errstate(all="ignore")(lambda k: answer(self.chain(k)))
-        return map_threads(quietly, range(len(self._rows)))
+
+        def without(island: int) -> float:
+            with np.errstate(all="ignore"):  # each thread has its own
+                return answer(self.chain(island))
+
+        return map_threads(without, range(len(self._rows)))
 
 
 def _shares(chain: Chain, steps: Floats) -> Floats:
