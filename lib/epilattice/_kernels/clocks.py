@@ -134,9 +134,41 @@ def flip(tables: Tables, work: Work, site: int, on: bool) -> int:
 
 
 @inlined
+def load(tables: Tables, work: Work, sites: Sites) -> int:
+    """Infect these sites of a healthy network; return the total weight.
+
+    It is quickest if the sites of a group stand together.
+    """
+    members, active, total = work.members, work.active, 0
+    group, end = uint64(0), tables.offset[0]
+    is_mixed = len(work.running) > 1
+    for site in sites:
+        if is_mixed and tables.group[uint64(site)] != group:
+            work.running[group] = end - tables.offset[group]
+            group = uint64(tables.group[uint64(site)])
+            end = tables.offset[group] + work.running[group]
+        members[uint64(end)], active[uint64(site)], end = site, 1, end + 1
+    work.running[group] = end - tables.offset[group]
+    for k in range(len(work.running)):
+        total += work.running[k] * tables.weight[k]
+    for site in sites[: len(sites) if len(tables.links) else 0]:
+        for k in range(tables.first_link[uint64(site)], tables.first_link[uint64(site + 1)]):
+            link = tables.links[uint64(k)]
+            if not active[uint64(tables.ends[uint64(link), 1])]:
+                total += _switch(tables, work, tables.sites + link, True)
+    return total
+
+
+@inlined
 def clear(tables: Tables, work: Work) -> None:
     """Stop every clock."""
+    active = work.active
+    if len(active) <= 32 * work.running[0]:  # to wipe all is quicker than to find those that run
+        for k in range(len(active)):
+            active[k] = 0
+    else:
+        for group in range(len(work.running)):
+            for k in range(tables.offset[group], tables.offset[group] + work.running[group]):
+                active[work.members[uint64(k)]] = 0
     for group in range(len(work.running)):
-        for k in range(tables.offset[group], tables.offset[group] + work.running[group]):
-            work.active[work.members[k]] = 0
         work.running[group] = 0

@@ -23,7 +23,7 @@ from .arrays import (
     Work,
 )
 from .batches import LEAST, advance_in_blocks
-from .clocks import RECOVER, clear, flip, outcome, pick_clock
+from .clocks import RECOVER, clear, flip, load, outcome, pick_clock
 from .draws import BLOCK, below, called, inlined, refill, uncounted, uniform
 
 WORDS = 4  # random words for each attempt
@@ -90,12 +90,14 @@ def _change(tables: Tables, guide: Guide, work: Work, site: int, sign: int, sums
 def _infected(tables: Tables, work: Work, sites: Sites, end: int) -> int:
     """Write the infected sites into ``sites`` from ``end`` on; return the new end."""
     members, limit = work.members, tables.sites
+    if tables.is_plain:
+        for k in range(work.running[0]):
+            sites[uint64(end + k)] = members[uint64(k)]
+        return end + int(work.running[0])
     for group in range(len(work.running)):
         for k in range(tables.offset[group], tables.offset[group] + work.running[group]):
-            clock = members[uint64(k)]
-            if clock < limit:
-                sites[uint64(end)] = clock
-                end += 1
+            sites[uint64(end)] = clock = members[uint64(k)]  # a link's is overwritten
+            end += clock < limit
     return end
 
 
@@ -111,32 +113,51 @@ def _favoured(guide: Guide, sites: Sites, x: float) -> int:
     return guide.neighbours[edge] if edge < guide.indptr[source + 1] else source  # by rounding
 
 
-@uncounted
-def classify(bins: Bins, sites: Sites, slack: Indices) -> int:
-    """Return the bin of a state. ``slack`` gets each group's height above the level below."""
-    if len(sites) == 0:
-        return EMPTY
-    key, leader = 0, sites[0]
+@inlined
+def _levels(bins: Bins, sites: Sites, slack: Indices) -> int:
+    """Return all groups' levels as one number. ``slack`` gets the heights above those below."""
+    key, top = 0, len(bins.edges)
     for group in range(len(slack)):
         height = 0
-        for site in sites:
-            height += bins.height[uint64(site)] * (bins.group[uint64(site)] == group)
-        level = _first_above(bins.edges, 0, len(bins.edges), height - 1)
-        slack[group] = height - bins.edges[level - 1] if level else 0
-        key = key * (len(bins.edges) + 1) + level
+        if len(slack) == 1:
+            for site in sites:
+                height += bins.height[uint64(site)]
+        else:
+            for site in sites:
+                height += bins.height[uint64(site)] * (bins.group[uint64(site)] == group)
+        if bins.splits:
+            level = min((height + TICKS - 1) // TICKS, top)
+        else:
+            level = _first_above(bins.edges, 0, top, height - 1)
+        slack[uint64(group)] = height - bins.edges[uint64(level - 1)] if level else 0
+        key = key * (top + 1) + level
+    return key
+
+
+@inlined
+def _bin(bins: Bins, sites: Sites, slack: Indices) -> int:
+    if len(sites) == 0:
+        return EMPTY
+    key, leader = uint64(_levels(bins, sites, slack)), sites[0]
     if bins.number[key, 0] != bins.number[key, -1]:
         for site in sites:
             leader = site if bins.rank[uint64(site)] > bins.rank[uint64(leader)] else leader
-    return bins.number[key, bins.cell[leader]]
+    return bins.number[key, uint64(bins.cell[uint64(leader)])]
 
 
-@called
+@uncounted
+def classify(bins: Bins, sites: Sites, slack: Indices) -> int:
+    """Return the bin of a state. ``slack`` is scratch, with a place for each group."""
+    return _bin(bins, sites, slack)
+
+
+@inlined
 def _keep(
     bins: Bins, tally: Tally, sites: Sites, walker: Record, log_growth: float, time: float
 ) -> None:
     """Enter a step in the tally. The walker has its new sites, but its old bin and weight."""
     row, weight = tally.rows[walker.bin], walker.weight
-    after = classify(bins, sites[walker.first : walker.last], tally.slack)
+    after = _bin(bins, sites[walker.first : walker.last], tally.slack)
     gained = -1.0 if after == EMPTY else math.expm1(log_growth)
     if after != EMPTY or not bins.restarts:
         walker.weight = weight * math.exp(log_growth) if after != EMPTY else 0.0
@@ -172,7 +193,7 @@ def _walk(
     words, i, spent, is_guided = work.words, BLOCK, 0, len(guide.value) > 0
     for index in range(done, len(old)):
         end, parent = new[count - 1].last if count else 0, old[index]
-        if end + 2 * tables.sites > len(sites):
+        if end + 2 * tables.sites >= len(sites):
             return index, count, spent
         start = old_sites[parent.first : parent.last]
         if parent.bin == EMPTY:
@@ -180,16 +201,13 @@ def _walk(
             sites[end], _ = below(words[0], tables.sites)
             start = bins.seeds if len(bins.seeds) else sites[end : end + 1]
         sums = 0, 0, 0, 0.0, 0.0, 0.0
-        if tables.is_plain and not is_guided:  # all clocks are alike, and start at once
-            for k, site in enumerate(start):
-                work.members[uint64(k)], work.active[uint64(site)] = site, 1
-            work.running[0] = len(start)
-            sums = len(start), len(start) * tables.weight[0], 0, 0.0, 0.0, 0.0
-        else:
+        if is_guided:
             for site in start:
                 sums = _change(tables, guide, work, np.int64(site), 1, sums)
+        else:
+            sums = len(start), load(tables, work, start), 0, 0.0, 0.0, 0.0
         if bins.splits:
-            classify(bins, start, tally.slack)
+            _levels(bins, start, tally.slack)
         patience = 16 + 2 * sums[0] if bins.splits else 2**16 + 64 * sums[0]
         spent += patience + 4 + sums[0] // 8
         left, log_growth, forked, real, climb = parent.left, 0.0, RECOVER, 0.0, 0
