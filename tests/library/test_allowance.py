@@ -8,7 +8,7 @@ from scipy import sparse
 
 import epilattice as el
 from epilattice import automaton
-from epilattice.automaton import _extinction, _splitting
+from epilattice.automaton import _extinction, _horizons, _splitting
 from epilattice.automaton._allowance import Allowance, Outcome
 from epilattice.automaton._population import OverBudgetError
 from tools.calibration.checks import SMALL
@@ -95,8 +95,8 @@ def test_plain_runs_are_not_finished_if_their_mean_cannot_count(monkeypatch):
 
 
 def test_a_quantile_turns_to_splitting_once_runs_have_stopped_ending(monkeypatch):
-    horizons, plateau = [], _extinction.plateau
-    monkeypatch.setattr(_extinction, "plateau", lambda *a: horizons.append(a[2]) or plateau(*a))
+    horizons, plateau = [], _horizons._plateau
+    monkeypatch.setattr(_horizons, "_plateau", lambda *a: horizons.append(a[2]) or plateau(*a))
     clique = SMALL["clique of 150"][1]
     found = automaton.extinction_quantile(clique.network, 0.99, [0], rng=0)
     assert abs(found - clique.quantile(0.99)) < 4 * found.error

@@ -48,8 +48,9 @@ class Allowance:
     def widening(self, spent: int, last: Outcome) -> float:
         """Return the factor on the walkers for the next round, or give up."""
         shortfall = (last.error / last.tolerance) ** 2
+        sure = (min(last.error, WILD) / last.tolerance) ** 2  # the part that falls at a known pace
         waits = (LONGER ** math.log2(max(last.lag / last.tolerance, 1)) - 1) / (1 - 1 / LONGER)
-        if spent + last.cost * max(waits, shortfall / 2 if last.is_steady else 0) > self._most:
+        if spent + last.cost * max(waits, sure / 2 if last.is_steady else 0) > self._most:
             raise OverBudgetError
         wider, room = min(max(shortfall, 1), _WIDER), (self._trial - spent) / (LONGER * last.cost)
         if not self._is_on_trial:
@@ -59,8 +60,7 @@ class Allowance:
         self.limit = self._most if last.lifetimes < _SHORT else self._trial
         if room >= wider:
             return wider
-        foreseen = last.cost * max(waits, (min(last.error, WILD) / last.tolerance) ** 2)
-        if last.is_tame() and CAUTION * foreseen <= self._most:
+        if last.is_tame() and CAUTION * last.cost * max(waits, sure) <= self._most:
             self._is_on_trial, self.limit = False, self._most
             return wider
         if room < 0.7:  # short of that, the trial has room for one more narrow round

@@ -23,18 +23,10 @@ from ._evolve import (
     is_disordered,
     unit_ranges,
 )
-from ._lifetimes import (
-    TooLongError,
-    histogram,
-    longest_run,
-    new_sources,
-    plateau,
-    quantile,
-    sums_by_run,
-    sums_by_sample,
-)
+from ._horizons import Horizons, least_runs
+from ._lifetimes import TooLongError, longest_run, new_sources, sums_by_run, sums_by_sample
 from ._population import MAX_EVENTS
-from ._runs import STREAMS, finish, shares
+from ._runs import STREAMS, finish
 from ._settling import CAUTION
 from ._tables import network_tables
 
@@ -102,27 +94,25 @@ def extinction_time(
         return Estimate(math.inf)
     tables, parts = network_tables(network), unit_ranges(runs)
     # If a full network outlasts a trial, plain runs can only show what splitting has missed.
-    seen, is_brief = longest_run(tables, np.random.default_rng(0))
+    longest, is_brief = longest_run(tables)
 
     def by_runs(allowed: int) -> Estimate:
         sources = new_sources(seeds, runs, len(parts), allowed, generator)
         jobs = [sums_by_run(tables, len(part), s) for part, s in zip(parts, sources, strict=True)]
-        return Estimate(*map(float, averages(np.array(finish(jobs, "runs", runs)), runs, runs)))
+        mean, error = map(float, averages(np.array(finish(jobs, "runs", runs)), runs, runs))
+        return Estimate(mean, math.hypot(error, longest / runs))
 
     try:
-        mean = by_runs(usual if is_brief else min(usual, _GLANCE))
+        plain = by_runs(usual if is_brief else min(usual, _GLANCE))
     except TooLongError as slow:
         try:
             return _splitting.mean_time(network, seeds, tolerance, most, generator)[0]
         except RuntimeError:
             if is_brief and CAUTION * slow.excess * usual < most:
                 with contextlib.suppress(TooLongError):
-                    mean = by_runs(most)
-                    return Estimate(mean, math.hypot(mean.error, seen / runs))
+                    return by_runs(most)
             raise
-    longest, has_ended = longest_run(tables, generator)
-    plain = Estimate(mean, math.hypot(mean.error, longest / runs))
-    if has_ended and (plain.error <= tolerance * mean or longest < 30 * mean):
+    if is_brief and (plain.error <= tolerance * plain or longest < 30 * plain):
         return plain
     try:
         time, found = _splitting.mean_time(network, seeds, tolerance, most, generator)
@@ -130,11 +120,11 @@ def extinction_time(
             return time
     except RuntimeError:
         pass
-    if has_ended:
+    if is_brief:
         return plain
     raise RuntimeError(
-        f"the mean is ruled by outbreaks too rare to sample: {runs} runs took {float(mean):.3g} on "
-        f"average, but some states last more than {longest:.0e}. Use extinction_quantile, or "
+        f"the mean is ruled by outbreaks too rare to sample: {runs} runs took {float(plain):.3g} "
+        f"on average, but some states last more than {longest:.0e}. Use extinction_quantile, or "
         "pass the nodes that stay infected as initial"
     )
 
@@ -167,7 +157,7 @@ def extinction_quantile(
     if probability >= 1:
         raise ValueError(f"probability must lie below 1, such as 0.99; got {probability:g}")
     runs, (usual, most) = _checks.count(runs, "runs"), _budgets(max_events)
-    if runs < (needed := round(10 / min(probability, 1 - probability))):
+    if runs < (needed := least_runs(probability)):
         raise ValueError(f"runs must be at least {needed} to place probability={probability:g}")
     tolerance, generator = _checks.positive(tolerance, "tolerance"), _checks.generator(rng)
     network, seeds = _within_reach(network, _view.seeds(network, initial))
@@ -176,34 +166,18 @@ def extinction_quantile(
             "network has a node with recovery rate zero that the outbreak can reach, so some runs "
             "never end: read the survival probability from automaton.evolve"
         )
-    tables, unit = network_tables(network), 1 / network.recovery.max()
-
-    def by_runs(runs: int, allowed: float, horizon: float) -> tuple[Indices, float]:
-        sources = new_sources(seeds, runs, STREAMS, allowed, generator, horizon)
-        parts = zip(shares(runs, STREAMS).tolist(), sources, strict=True)
-        counts = finish([histogram(tables, unit, *part) for part in parts], "runs", runs)
-        return np.sum(counts, axis=0), sum(source.events for source in sources) / runs
-
-    with contextlib.suppress(TooLongError):
-        return quantile(by_runs(runs, usual, 1e300)[0], unit, probability)
-    horizon, few, known = 2 * unit, min(runs, max(4 * needed, 1000)), None
-    with contextlib.suppress(TooLongError):  # enough runs may end early, whatever the others do
-        while True:
-            counts, cost = by_runs(few, usual / 32, horizon := 2 * horizon)
-            early, known = quantile(counts, unit, probability), plateau(counts, unit, horizon)
-            if early + 4 * early.error < horizon:
-                affordable = min(runs, max(few, int(usual / 8 / (cost + 1))))
-                time = quantile(by_runs(affordable, usual, horizon)[0], unit, probability)
-                if time.error < math.inf:
-                    return time
-            if not known[2] and few * cost > max(_GLANCE / 10, usual / 200):
-                break  # none has ended lately, so the few doublings left would show no more
-    if known:
-        rest = tolerance, most, generator
-        if not math.isnan(
-            time := _splitting.late_quantile(network, seeds, probability, known, *rest)
-        ):
-            return time
+    plain = Horizons(network, seeds, probability, runs, usual, generator)
+    if time := plain.uncut() or plain.extend(is_hasty=True):
+        return time
+    if (seen := plain.plateau) and seen.alive - 2 * seen.alive.error > 1 - probability:
+        late = _splitting.late_quantile(
+            network, seeds, probability, seen, tolerance, most, generator
+        )
+        time = plain.extend() or late(plain.plateau or seen)
+    else:
+        time = plain.extend()
+    if time:
+        return time
     raise RuntimeError(
         f"outbreaks here last too long for {runs} runs within max_events={usual:.2g}, and "
         f"probability={probability:g} is too near the chance of an early end for splitting: lower "

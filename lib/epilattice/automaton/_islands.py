@@ -55,17 +55,19 @@ class Loners:
         """A few islands can agree by chance, far better than the quarters of their runs do."""
         now.least_error = schedule.quarters_error()
 
-    def stranded(self, now: Reading, before: Reading, schedule: Schedule) -> Stranded:
+    def stranded(self, now: Reading, before: Reading, schedule: Schedule, late: bool) -> Stranded:
         """Return the spots in doubt; give up if teams are likelier to see them change.
 
-        Teams are if their bins follow each spot, and may be on a small network.
+        Teams are if their bins follow each spot, and may be on a small network. But they get only
+        the trial for a slow spot. If it is too ``late`` for that, the doubt stays in the error.
         """
         bins, error = self._engine.bins, now.infected.error
         spots = stranded(self._network, now.by_site(bins.cell)[0], schedule.time, bins, None)
         if (held := spots.by_site.sum()) > now.results()[0].error / 2:
             fall = max(before.infected - now.infected, error, 1e-300)
             is_slow = max(spots.wait, schedule.time * held / fall) > schedule.horizon()
-            if bins.group.any() or (is_slow and self._network.size <= BY_CELL):
+            is_followed = bins.group.any() or (is_slow and self._network.size <= BY_CELL)
+            if is_followed and not (is_slow and late):
                 self.suspicion = spots.reason(schedule.max_events) if is_slow else ""
                 raise TeamsNeededError
         if schedule.past() <= FROZEN and held <= error / 2 and self._network.size > FEW:
@@ -126,7 +128,7 @@ class Teams:
     def refine(self, now: Reading, schedule: Schedule) -> None:
         now.balance(self._engine.guide.step, self._charts[0].guess)
 
-    def stranded(self, now: Reading, before: Reading, schedule: Schedule) -> Stranded:
+    def stranded(self, now: Reading, before: Reading, schedule: Schedule, late: bool) -> Stranded:
         bins = self._engine.bins
         return stranded(self._network, now.by_site(bins.cell)[0], schedule.time, bins, now.tallies)
 

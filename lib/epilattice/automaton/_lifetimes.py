@@ -2,23 +2,19 @@
 
 from __future__ import annotations
 
-import math
-
 import numpy as np
 
 from .._checks import Floats, Indices
 from .._kernels.arrays import Tables
 from .._lattice import Lattice
 from .._mixture import Mixture
-from .._results import Estimate
 from ._evolve import (
     sample_blocks,
 )
 from ._runs import ATTEMPTS, Job, advance, finish, new_watch, new_work, streams
 
-_GRACE = 10**7  # events before the pace of the runs is judged
-_CHUNK = 2**16  # lifetimes held at once
-_BINS_PER_OCTAVE, _OCTAVES = 256, 64  # of the histogram of lifetimes, on each side of 1 / ε
+GRACE = 10**7  # events before the pace of the runs is judged
+CHUNK = 2**16  # lifetimes held at once
 
 
 class TooLongError(Exception):
@@ -29,7 +25,7 @@ class TooLongError(Exception):
         self.time, self.excess = time, excess
 
 
-class _Stream:
+class Stream:
     """Draws lifetimes, and gives up once its pace shows that ``allowed`` events will not do."""
 
     def __init__(
@@ -39,9 +35,10 @@ class _Stream:
         allowed: float,
         generator: np.random.Generator,
         horizon: float = 1e300,
+        grace: float = GRACE,
     ) -> None:
         self.watch, self.generator = new_watch(np.array([horizon]), seeds), generator
-        self.runs, self.allowed, self.events, self.done = runs, allowed, 0.0, 0
+        self.runs, self.allowed, self.grace, self.events, self.done = runs, allowed, grace, 0.0, 0
 
     def lifetimes(self, tables: Tables, runs: Indices) -> Job[Floats]:
         """Return the lifetimes of ``runs[k]`` outbreaks on each sample ``k``, in that order.
@@ -54,7 +51,7 @@ class _Stream:
             # Attempts that change nothing are cheap, but on a full network there is little else.
             events = self.events + max(place["events"] * tables.effort, calls * ATTEMPTS / 4)
             share = (self.done + place["done"] + 1) / self.runs
-            if events > min(self.allowed, _GRACE + 2 * share * self.allowed):
+            if events > min(self.allowed, self.grace + 2 * share * self.allowed):
                 raise TooLongError(float(place["time"]), events / share / self.allowed)
             yield done if done > 1e-9 else 0.0  # a share of an endless horizon is no progress
         self.events, self.done = events, self.done + place["done"]
@@ -68,19 +65,21 @@ def new_sources(
     max_events: float,
     generator: np.random.Generator,
     horizon: float = 1e300,
-) -> list[_Stream]:
+    grace: float = GRACE,
+) -> list[Stream]:
     each = runs / count, max_events / count
-    return [_Stream(seeds, *each, stream, horizon) for stream in streams(generator, count)]
+    return [Stream(seeds, *each, stream, horizon, grace) for stream in streams(generator, count)]
 
 
-def longest_run(tables: Tables, generator: np.random.Generator) -> tuple[float, bool]:
+def longest_run(tables: Tables) -> tuple[float, bool]:
     """Return the longest of a few runs from a full network, and whether they all ended.
 
     No state outlasts the full one. So an outbreak too rare to have occurred, in one run of all of
     them or so, can add at most about this time over the number of runs to the mean.
+    The seed is fixed, so that the choice of method does not depend on the caller's.
     """
-    runs = min(max(10**5 // tables.sites, 1), 8)
-    stream = _Stream(np.arange(tables.sites), 1, _GRACE + 200 * tables.sites, generator)
+    runs, generator = min(max(10**5 // tables.sites, 1), 8), np.random.default_rng(0)
+    stream = Stream(np.arange(tables.sites), 1, GRACE + 200 * tables.sites, generator)
     try:
         return float(
             finish([stream.lifetimes(tables, np.array([runs]))], "runs", runs)[0].max()
@@ -89,51 +88,23 @@ def longest_run(tables: Tables, generator: np.random.Generator) -> tuple[float, 
         return error.time, False
 
 
-def sums_by_run(tables: Tables, runs: int, stream: _Stream) -> Job[Floats]:
+def sums_by_run(tables: Tables, runs: int, stream: Stream) -> Job[Floats]:
     sums = np.zeros(3)
-    for start in range(0, runs, _CHUNK):
-        x = yield from stream.lifetimes(tables, np.array([min(_CHUNK, runs - start)]))
+    for start in range(0, runs, CHUNK):
+        x = yield from stream.lifetimes(tables, np.array([min(CHUNK, runs - start)]))
         sums += x.sum(), (x * x).sum(), x.sum()
     return sums
 
 
 def sums_by_sample(
-    lattice: Lattice | Mixture, runs: int, samples: int, mine: range, stream: _Stream
+    lattice: Lattice | Mixture, runs: int, samples: int, mine: range, stream: Stream
 ) -> Job[Floats]:
     sums = np.zeros(4)  # three as for ``averages``, and the largest total of one sample
     for tables, each in sample_blocks(lattice, runs, samples, mine, 1, stream.generator):
-        x, chunk = np.zeros(len(each)), max(1, _CHUNK // len(each))
+        x, chunk = np.zeros(len(each)), max(1, CHUNK // len(each))
         for start in range(0, each.max(), chunk):
             now = np.clip(each - start, 0, chunk)
             lifetimes = yield from stream.lifetimes(tables, now)
             x += np.bincount(np.arange(len(each)).repeat(now), lifetimes, len(each))
         sums += x.sum(), (x * x).sum(), (x * each).sum(), max(x.max() - sums[3], 0.0)
     return sums
-
-
-def histogram(tables: Tables, unit: float, runs: int, stream: _Stream) -> Job[Indices]:
-    counts = np.zeros(2 * _OCTAVES * _BINS_PER_OCTAVE, np.intp)
-    for start in range(0, runs, _CHUNK):
-        x = yield from stream.lifetimes(tables, np.array([min(_CHUNK, runs - start)]))
-        bins = ((np.log2(x / unit) + _OCTAVES) * _BINS_PER_OCTAVE).clip(0, len(counts) - 1)
-        counts += np.bincount(bins.astype(np.intp), minlength=len(counts))
-    return counts
-
-
-def quantile(counts: Indices, unit: float, probability: float) -> Estimate:
-    """The share of runs that end by the true quantile is binomial. Two of its errors each way."""
-    runs, ends = counts.sum(), counts.cumsum()
-    doubt = 2 * math.sqrt(probability * (1 - probability) / runs)
-    ranks = runs * (probability + np.array([-doubt, 0, doubt]))
-    bins = np.searchsorted(ends, ranks)
-    place = bins + 1 - (ends[bins] - ranks) / counts[bins]
-    early, time, late = unit * 2 ** (place / _BINS_PER_OCTAVE - _OCTAVES)
-    return Estimate(time, (late - early) / 4 if bins[-1] < len(counts) - 1 else math.inf)
-
-
-def plateau(counts: Indices, unit: float, horizon: float) -> tuple[float, Estimate, float]:
-    """Return the horizon, the share of runs alive then, and the share that ended since half way."""
-    runs, half = counts.sum(), round((math.log2(horizon / unit) - 1 + _OCTAVES) * _BINS_PER_OCTAVE)
-    alive = counts[-1] / runs
-    error = math.sqrt((alive * (1 - alive) + 1 / runs) / runs)
-    return horizon, Estimate(alive, error), counts[half:-1].sum() / runs

@@ -85,7 +85,7 @@ class _Rounds:
         """Return the state. A ``suspicion`` of stranded spots must be cleared within the trial."""
         islands, schedule, goal = self._islands, self._schedule, self._goal
         last: Reading | None = None
-        is_young = True
+        is_young, is_contested = True, False
         with contextlib.suppress(OverBudgetError):
             while True:
                 tallies, crowds = islands.run(schedule)
@@ -100,7 +100,8 @@ class _Rounds:
                 doubt = now.doubt(goal.misplaced) * is_cheap
                 noise = min(goal.shortfall(*now.measured), goal.shortfall(*now.balanced()))
                 if before:
-                    spots = islands.stranded(now, before, schedule)
+                    late = self._must_thaw and self._engine.spent > self._trial
+                    spots = islands.stranded(now, before, schedule, late)
                     is_met = max(goal.shortfall(*now.results()), doubt) <= 1
                     if not is_young and (is_met or not self._is_vetted):
                         if not is_met:  # a forecast is cheaper than the vetting
@@ -113,6 +114,9 @@ class _Rounds:
                     self._hindrance = suspicion
                 if goal.thaws and goal.shortfall(*now.upset(by_ties=True)) > 3:
                     self._hindrance = self._hindrance or self._tied(now)
+                if is_contested and self._engine.spent < 2 * self._trial:
+                    # The islands began with the same weights, so only their flows show the noise.
+                    schedule.foresee(goal.shortfall(*now.balanced()), brevity)
                 is_contested = goal.shortfall(*now.upset()) > 1 and not is_young
                 is_drifting = now.drifts[0] > 0 or now.is_drifting or is_young
                 schedule.grow(noise, doubt, is_drifting, brevity, self._room(), is_contested)
@@ -167,7 +171,8 @@ class _Rounds:
 
     def _too_dear(self, last: Reading | None, is_young: bool) -> str:
         need = f"the population may need more than max_events={self._schedule.max_events:.2g}"
-        known = f"; so far {last.infected} nodes are infected on average" if last else ""
+        so_far = last and max(last.infected, last.balanced()[0], key=lambda size: size.error)
+        known = f"; so far {so_far} nodes are infected on average" if last else ""
         if not is_young:
             return f"{need} to settle to this tolerance{known}. Raise either"
         is_noisy = last and self._goal.shortfall(*last.measured) > 1

@@ -28,6 +28,7 @@ from .._results import Estimate
 from ._allowance import LONGER, WILD, Allowance, Outcome
 from ._bins import by_progress, is_steep
 from ._guide import forking
+from ._horizons import Plateau
 from ._pilot import pilot
 from ._population import Crowd, Engine, OverBudgetError, Start, jackknife_error, pooled, summed
 from ._settling import drift
@@ -329,29 +330,37 @@ def late_quantile(
     network: Network,
     seeds: Indices | None,
     probability: float,
-    plateau: tuple[float, Estimate, float],
+    rough: Plateau,
     tolerance: float,
     max_events: int,
     generator: np.random.Generator,
-) -> Estimate:
-    """Return a quantile of the time to extinction, or NaN if it comes too early.
+) -> Callable[[Plateau], Estimate | None]:
+    """Return a quantile of the time to extinction, given a plateau; None if it comes too early.
 
-    ``plateau`` holds a horizon, the share of plain runs alive then, and the share that ended in the
-    second half of that time.
+    A ``rough`` plateau serves for the splitting, so that a refusal need not wait for a better one.
     """
-    (horizon, alive, ended), engine = plateau, _restarting(network, seeds, max_events, generator)
-    time, chain = _measure(
-        engine, lambda c: c.quantile(probability, horizon, alive), lambda _: tolerance, max_events
+    first, chain = _measure(
+        _restarting(network, seeds, max_events, generator),
+        lambda chain: chain.quantile(probability, rough.horizon, rough.alive),
+        lambda _: tolerance,
+        max_events,
     )
-    survival = chain.survival(horizon)
-    unsettled = max(ended - survival(horizon / 2) + survival(horizon), 0.0)
-    doubt = math.hypot(alive.error, unsettled)
-    near = [chain.quantile(probability, horizon, alive + side * 2 * doubt) for side in (-1, 1)]
-    # With several slow modes, that one ratio is right for them all only as far as it is near 1.
-    single = chain.mean()[0] / alive * np.log(alive / (1 - probability))
-    shape = (time - single) * (np.divide(alive, survival(horizon)) - 1)
-    error = math.hypot(time.error, np.abs(np.subtract(near, time)).max() / 2, shape)
-    return Estimate(time, error) if math.isfinite(error) else Estimate(math.nan)
+
+    @np.errstate(all="ignore")
+    def given(plateau: Plateau) -> Estimate | None:
+        horizon, alive, ended = plateau
+        survival = chain.survival(horizon)
+        unsettled = max(ended - survival(horizon / 2) + survival(horizon), 0.0)
+        doubt = 2 * math.hypot(alive.error, unsettled)
+        time, *near = (chain.quantile(probability, horizon, alive + x) for x in (0, -doubt, doubt))
+        # With several slow modes, one ratio is right for them all only as far as it is near 1.
+        single = chain.mean()[0] / alive * np.log(alive / (1 - probability))
+        shape = (time - single) * (np.divide(alive, survival(horizon)) - 1)
+        sampling = time * first.error / first
+        error = math.hypot(sampling, np.abs(np.subtract(near, time)).max() / 2, shape)
+        return Estimate(time, error) if math.isfinite(error) else None
+
+    return given
 
 
 def _restarting(

@@ -34,8 +34,9 @@ class Stranded(NamedTuple):
     wait: float = 0.0
 
     def reason(self, max_events: int) -> str:
+        held = self.by_site.sum()
         return (
-            f"{self.by_site.sum():,.0f} infected nodes lie in hot spots that last, or wait to be "
+            f"{held:,.{int(held < 2)}f} infected nodes lie in hot spots that last, or wait to be "
             f"reinfected, for a time of about {self.wait:.0e}: too long to tell within "
             f"max_events={max_events:.2g} how often they are infected. Pass the spots one by one"
         )
