@@ -12,7 +12,18 @@ from pathlib import Path
 
 import numba
 
-from . import endemic, files, mixtures, orchard, panels, scaling, simulation, spectra, start
+from . import (
+    endemic,
+    files,
+    mixtures,
+    orchard,
+    panels,
+    refusals,
+    scaling,
+    simulation,
+    spectra,
+    start,
+)
 from .report import Row
 
 ROWS = {
@@ -20,6 +31,7 @@ ROWS = {
     **mixtures.ROWS,
     **simulation.ROWS,
     **endemic.ROWS,
+    **refusals.ROWS,
     **files.ROWS,
     **orchard.ROWS,
     **panels.ROWS,

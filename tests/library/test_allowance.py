@@ -113,3 +113,38 @@ def test_plain_runs_get_more_events_where_splitting_cannot_help(monkeypatch):
     found = automaton.extinction_time(five, rng=0)
     exact = el.master.extinction_time(el.Network.from_matrix(core, 1.0))
     assert abs(found - exact) < 4 * found.error < 0.05 * exact
+
+
+def test_one_wild_round_on_a_short_way_is_not_taken_for_the_cost():
+    allowance, short = Allowance(DEFAULT), TAME._replace(lifetimes=1e6)
+    allowance.widening(15 * 10**7, short)
+    assert allowance.widening(10**9, short._replace(cost=5 * 10**8, error=2.0, is_steady=True)) > 1
+
+
+@pytest.fixture
+def batches(monkeypatch):
+    """The events of each batch of runs that a quantile has finished."""
+    events, run = [], _horizons.Horizons._run
+
+    def noted(*args):
+        counts, spent = run(*args)
+        events.append(spent)
+        return counts, spent
+
+    monkeypatch.setattr(_horizons.Horizons, "_run", noted)
+    return events
+
+
+def test_a_refused_quantile_has_not_waited_for_a_flat_plateau(batches):
+    """Seeds on a ring go on dying out for long, but too few to matter."""
+    with pytest.raises(RuntimeError, match="even by splitting"):
+        automaton.extinction_quantile(el.Lattice((400,), 2.5, 1.0), 0.99, rng=0)
+    assert sum(batches) < 2e7
+
+
+def test_a_quantile_on_the_plateau_is_refused_without_splitting(monkeypatch):
+    lattice = el.Lattice((3, 3), 4.0, 1.0)
+    early = 1 - el.master.evolve(lattice, [100.0]).survival[0]
+    monkeypatch.delattr(_splitting, "late_quantile")
+    with pytest.raises(RuntimeError, match="too near the chance of an early end"):
+        automaton.extinction_quantile(lattice, early, rng=0)

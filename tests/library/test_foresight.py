@@ -14,7 +14,9 @@ from epilattice.automaton import (
     _islands,
     _pilot,
     _ranking,
+    _reading,
     _rounds,
+    _settling,
     _splitting,
     _stranded,
     _survey,
@@ -115,7 +117,7 @@ def test_runs_that_go_on_differing_by_their_past_are_refused_early():
 @pytest.mark.parametrize(
     ("graph", "median", "sigma", "tolerance", "seed", "words"),
     [
-        (nx.random_labeled_tree(467, seed=481), 0.138, 3, 0.01, 481, "rare regions"),
+        (nx.random_labeled_tree(467, seed=481), 0.138, 3, 0.01, 481, "rare regions|hot spots"),
         (nx.random_labeled_tree(196, seed=651), 0.6, 2, 0.003, 651, "hot spots"),
         (nx.grid_2d_graph(22, 22), 0.03, 3, 0.003, 713, "this tolerance"),
     ],
@@ -223,3 +225,56 @@ def test_spots_of_two_sizes_that_die_at_one_rate_are_refused_within_the_trial(li
     with pytest.raises(UnsettledError, match="nearly the same rate") as caught:
         automaton.endemic(network, rng=0)
     assert caught.value.spent < 2.5e8
+
+
+def row_of_cores(sizes, pressures, links):
+    """Cliques whose nodes each attack at a total rate, joined in a row by one link each."""
+    cores = zip(sizes, pressures, strict=True)
+    rates = sparse.block_diag([(1 - np.eye(n)) * rate / (n - 1) for n, rate in cores]).toarray()
+    for end, link in zip(np.cumsum(sizes), links, strict=False):
+        rates[end - 1, end] = rates[end, end - 1] = link
+    return el.Network.from_matrix(rates, 1.0)
+
+
+def test_islands_that_share_their_weights_do_not_hide_the_cost():
+    """Their sizes agree to 0.03%, while the flows leave the last core wholly in doubt."""
+    network = row_of_cores([11, 8, 10, 11], [5.6, 5.0, 6.1, 8.6], [0.05, 0.05, 1e-6])
+    with pytest.raises(UnsettledError) as caught:
+        automaton.endemic(network, rng=0)
+    assert caught.value.spent < 4e8
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", range(4))
+def test_a_last_straggler_among_plain_runs_causes_no_late_refusal(seed):
+    """The three large cores stay infected. The last is nearly always empty, but slow to get so."""
+    sizes, pressures = [12, 13, 11, 4], [27.8, 7.2, 28.6, 20.5]
+    network = row_of_cores(sizes, pressures, [8e-5, 3e-4, 3e-6])
+    cores = zip(sizes[:3], pressures[:3], strict=True)
+    alone = sum(Blocks([n], [[rate / (n - 1)]], 1.0).endemic[0] for n, rate in cores)
+    try:
+        found = automaton.endemic(network, rng=seed).infected
+    except UnsettledError as refusal:
+        is_right = refusal.spent < 4e8
+    else:
+        is_right = abs(found - alone) < 4 * found.error
+    assert is_right
+
+
+def test_a_tie_in_one_late_round_is_no_verdict(monkeypatch):
+    upset, rounds = _reading.Reading.upset, []
+
+    def tied_at_first(reading, by_ties=False):
+        rounds.extend([reading] * (by_ties and reading not in rounds))
+        is_tied = by_ties and reading in rounds[:ties]
+        return [el.Estimate(5.0, 5.0)] * 2 if is_tied else upset(reading, by_ties)
+
+    monkeypatch.setattr(_reading.Reading, "upset", tied_at_first)
+    monkeypatch.setattr(_rounds._Rounds, "_is_early", lambda _: False)
+    monkeypatch.setattr(_settling.Schedule, "room", lambda *_: 0.0)
+    lattice, ties = el.Lattice((3, 3), 4.0, 1.0), 1
+    found = automaton.endemic(lattice, rng=0).infected
+    assert abs(found - el.master.endemic(lattice).infected) < 4 * found.error
+    rounds, ties = [], 2
+    with pytest.raises(UnsettledError, match="nearly the same rate"):
+        automaton.endemic(lattice, rng=0)

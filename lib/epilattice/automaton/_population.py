@@ -107,7 +107,7 @@ class Engine:
         # splitting, whose steps are short, its clock and the heights of the groups matter too.
         self._loading = tables.effort - 1
         if bins.splits:
-            self._loading += 0.3 * (bins.group.max() + (not tables.is_plain))
+            self._loading += 0.5 * bins.group.max() + 0.3 * (not tables.is_plain)
 
     def lone(self, weights: Floats) -> Crowd:
         """Return one walker on each site, with the given weights."""

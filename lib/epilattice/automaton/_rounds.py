@@ -80,6 +80,7 @@ class _Rounds:
         self._must_thaw = goal.thaws and not _view.is_homogeneous(part)
         self._is_vetted = not self._must_thaw
         self._hindrance = ""  # what the last round shows to be too slow, if anything
+        self._was_free = True  # whether the round before showed nothing of the kind
 
     def run(self, suspicion: str = "") -> Endemic:
         """Return the state. A ``suspicion`` of stranded spots must be cleared within the trial."""
@@ -114,7 +115,7 @@ class _Rounds:
                     self._hindrance = suspicion
                 if goal.thaws and goal.shortfall(*now.upset(by_ties=True)) > 3:
                     self._hindrance = self._hindrance or self._tied(now)
-                if is_contested and self._engine.spent < 2 * self._trial:
+                if is_contested and self._is_early():
                     # The islands began with the same weights, so only their flows show the noise.
                     schedule.foresee(goal.shortfall(*now.balanced()), brevity)
                 is_contested = goal.shortfall(*now.upset()) > 1 and not is_young
@@ -123,6 +124,10 @@ class _Rounds:
                 islands.learn(now, crowds, schedule)
         raise UnsettledError(self._too_dear(last, is_young), self._engine.spent)
 
+    def _is_early(self) -> bool:
+        """Whether the last round is one of the trial, or the one that ends it."""
+        return self._engine.spent < 2 * self._trial
+
     def _is_young(self, now: Reading, is_cheap: bool) -> bool:
         """Whether the round is too short to have forgotten the start."""
         schedule, step = self._schedule, self._engine.guide.step
@@ -130,7 +135,7 @@ class _Rounds:
         is_frozen = self._must_thaw and past > FROZEN
         # Runs that have barely mixed, and must grow longer, often meet a slower region yet.
         is_risky = self._must_thaw and past > _THAWED and self._goal.shortfall(*now.measured) > 1
-        is_slow = is_frozen or (is_risky and self._engine.spent < 2 * self._trial)
+        is_slow = is_frozen or (is_risky and self._is_early())
         self._hindrance = self._frozen(now) if is_slow else ""
         # The size of an outbreak takes at least χ lifetimes to wander across its range.
         is_brief = schedule.time < max(LEAST_STEPS, 4 * now.susceptibility) * step
@@ -163,9 +168,15 @@ class _Rounds:
         return state
 
     def _room(self) -> float:
-        """Keep hindered rounds within the trial; refuse when no longer one fits."""
-        room = self._schedule.room(self._trial) if self._hindrance else np.inf
-        if room < 2:
+        """Keep hindered rounds within the trial; refuse when no longer one fits.
+
+        After the trial, one such round may be mere chance, or a last straggler.
+        """
+        is_excused = self._was_free and not self._is_early()
+        self._was_free = not self._hindrance
+        if self._was_free or is_excused:
+            return np.inf
+        if (room := self._schedule.room(self._trial)) < 2:
             raise UnsettledError(self._hindrance, self._engine.spent)
         return room
 
