@@ -42,7 +42,7 @@ class Allowance:
     def __init__(self, max_events: int) -> None:
         self._most, self._trial = max_events, max(_TRIAL, max_events / 200)
         self._is_on_trial = max_events > 2 * _TRIAL  # a smaller budget is soon spent anyway
-        self.descent = min(0.6 * self._trial, max_events / 8)
+        self.descent = min(self._trial / 2, max_events / 8)
         self.limit = self._trial if self._is_on_trial else max_events
 
     def widening(self, spent: int, last: Outcome) -> float:
