@@ -37,7 +37,7 @@ SOURCE = "source that barely leads"
 DISTANT, CORES, ROW = "distant triangles", "three cores", "row of couples"
 SLOW = STRIP, RING, FRINGE, BRIDGED, SOURCE, DISTANT, CORES
 # Without their safeguards these go wrong only now and then: the seeds are some on which they do.
-UNLUCKY = {ROW: (218, 285, 384), CORES: (5, 16, 17)}
+UNLUCKY = {ROW: (218, 285, 384), CORES: (10, 15, 20)}
 NOWHERE = np.empty((0, 0), np.intp)
 LEARN = _chart.Chart.learn
 # A poor start misses the leading hot spot most often where there are many, and little time.
